@@ -1,0 +1,32 @@
+"""The entry point. Command modules import their heavy libraries inside the command, so start-up stays quick."""
+
+import os
+import sys
+
+import typer
+
+from cli import backtest, grib, operate, read
+from forecasting.errors import SwellcastError
+
+app = typer.Typer(
+    help="Probabilistic forecasts of waves and wave energy.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for commands in (operate, read, grib, backtest):
+    app.add_typer(commands.app)
+
+
+def main() -> None:
+    try:
+        app()
+    except SwellcastError as error:
+        sys.exit(f"swellcast: {error}")
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Keep Python from failing again on its last flush.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if error.filename is None:
+            raise
+        sys.exit(f"swellcast: {error.filename}: {error.strerror}")

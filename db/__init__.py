@@ -1,0 +1,1 @@
+"""Postgres: schema, migrations, queries and the embedded server."""

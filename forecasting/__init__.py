@@ -1,0 +1,1 @@
+"""The science of Swellcast as a library: no database, scheduler or web code."""

@@ -1,0 +1,61 @@
+"""Issue times and leads. Models count time in whole hours since 1970-01-01T00:00Z."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from forecasting.errors import SwellcastError
+
+Hours = NDArray[np.int64]
+
+CYCLE_H = 3
+CYCLE_DELAY = timedelta(minutes=30)
+REPORT_DELAY = timedelta(minutes=25)
+GUIDANCE_DELAY = timedelta(hours=8)
+LEADS_H: Hours = np.array([*range(1, 49), *range(51, 121, 3)])
+HORIZON_H = int(LEADS_H[-1])
+ISO_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
+
+_EPOCH = pd.Timestamp(0, tz="UTC")
+_HOUR = pd.Timedelta(hours=1)
+
+
+def to_hour(time: datetime) -> int:
+    """The whole hour at or before a zone-aware time."""
+    return int((pd.Timestamp(time) - _EPOCH) // _HOUR)
+
+
+def to_hours(times: pd.Series | pd.Index) -> Hours:
+    return np.asarray((pd.DatetimeIndex(times) - _EPOCH) // _HOUR, dtype=np.int64)
+
+
+def to_time(hour: int) -> pd.Timestamp:
+    return _EPOCH + int(hour) * _HOUR
+
+
+def to_times(hours: ArrayLike) -> pd.DatetimeIndex:
+    return pd.to_datetime(np.asarray(hours, dtype=np.int64) * 3600, unit="s", utc=True)
+
+
+def issue_at_or_before(time: datetime) -> pd.Timestamp:
+    return to_time(to_hour(time) // CYCLE_H * CYCLE_H)
+
+
+def due_issue(now: datetime) -> pd.Timestamp:
+    """The newest issue time whose cycle should have started by now."""
+    return issue_at_or_before(now - CYCLE_DELAY)
+
+
+def iso(time: datetime) -> str:
+    return pd.Timestamp(time).tz_convert("UTC").strftime(ISO_FORMAT)
+
+
+def parse_time(text: str) -> pd.Timestamp:
+    """An ISO 8601 date or time; UTC unless it names an offset."""
+    try:
+        time = pd.Timestamp(datetime.fromisoformat(text.strip()))
+        return time.tz_localize("UTC") if time.tzinfo is None else time.tz_convert("UTC")
+    except (ValueError, OverflowError):
+        raise SwellcastError(f"{text!r} is not an ISO 8601 time such as 2024-01-31 or 2024-01-31T06:00Z") from None

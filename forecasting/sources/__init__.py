@@ -1,0 +1,1 @@
+"""Readers, feed clients and quality control."""

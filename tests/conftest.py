@@ -1,0 +1,30 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real records."""
+    folder = os.environ.get("SWELLCAST_TEST_DATA")
+    if not folder:
+        pytest.skip("needs real records: set SWELLCAST_TEST_DATA")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def swellcast():
+    """Runs the installed command as a user would."""
+
+    def run(*arguments, env=None, **options):
+        command = [Path(sys.executable).with_name("swellcast"), *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, text=True, env={**os.environ, **(env or {})}, **options)
+
+    return run

@@ -1,0 +1,149 @@
+"""One HTTP GET for every feed, bounded in time, retries and size."""
+
+import logging
+import time
+from collections.abc import Iterator
+from functools import cache
+from ssl import SSLContext
+from urllib.parse import urlsplit
+
+import httpx
+
+from forecasting.errors import FeedError
+from forecasting.sources.files import MEGABYTE
+
+MAX_DOWNLOAD_BYTES = 64 * MEGABYTE
+_RETRIED_STATUSES = frozenset({408, 425, 429, 500, 502, 503, 504})
+_MAX_WAIT_S = 30.0
+# A slow but steady download may take this many timeouts in all.
+_DEADLINE_TIMEOUTS = 4
+
+# httpx logs each URL at INFO, with any token in it.
+logging.getLogger("httpx").setLevel(logging.WARNING)
+
+
+class _PassingError(FeedError):
+    """A failure that another try may not meet."""
+
+    def __init__(self, cause: str, retry_after_s: float = 0.0) -> None:
+        super().__init__(cause)
+        self.retry_after_s = retry_after_s
+
+
+def new_client() -> httpx.Client:
+    """Pass one to `get` to keep connections open over many requests."""
+    return httpx.Client(
+        verify=_tls_context(),
+        follow_redirects=True,
+        max_redirects=5,
+        # Unencoded, so that byte ranges and the size limit count the file's own bytes.
+        headers={"User-Agent": "swellcast", "Accept-Encoding": "identity"},
+    )
+
+
+def get(
+    url: str,
+    *,
+    timeout_s: float = 30.0,
+    retries: int = 2,
+    backoff_s: float = 0.5,
+    deadline_s: float | None = None,
+    byte_range: tuple[int, int] | None = None,
+    max_bytes: int = MAX_DOWNLOAD_BYTES,
+    client: httpx.Client | None = None,
+) -> bytes | None:
+    """The body, or None if the server says there is no such file. Any other failure is a FeedError.
+
+    `timeout_s` bounds each silence and `deadline_s` all tries together. `byte_range` is (offset, length).
+    """
+    deadline = time.monotonic() + (deadline_s or timeout_s * max(_DEADLINE_TIMEOUTS, retries + 2))
+    session, tries = client or new_client(), 0
+    try:
+        while True:
+            tries += 1
+            try:
+                return _get_once(session, url, timeout_s, deadline, byte_range, max_bytes)
+            except _PassingError as error:
+                wait_s = min(max(backoff_s * 2 ** (tries - 1), error.retry_after_s), _MAX_WAIT_S)
+                if tries > retries or time.monotonic() + wait_s >= deadline:
+                    raise
+                time.sleep(wait_s)
+    except FeedError as error:
+        raise FeedError(f"{public_url(url)}: {error}" + (f" (tried {tries} times)" if tries > 1 else "")) from None
+    finally:
+        if client is None:
+            session.close()
+
+
+def public_url(url: str) -> str:
+    """Fit for a message: without user, password or query."""
+    try:
+        parts = urlsplit(url)
+    except ValueError:
+        return "the feed's address"
+    if not parts.netloc or "@" in parts.path + parts.query + parts.fragment:
+        return url.rpartition("@")[2].partition("?")[0]
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+
+
+def _get_once(
+    client: httpx.Client,
+    url: str,
+    timeout_s: float,
+    deadline: float,
+    byte_range: tuple[int, int] | None,
+    max_bytes: int,
+) -> bytes | None:
+    headers = {"Range": f"bytes={byte_range[0]}-{sum(byte_range) - 1}"} if byte_range else {}
+    timeout_s = max(min(timeout_s, deadline - time.monotonic()), 0.001)
+    try:
+        with client.stream("GET", url, headers=headers, timeout=timeout_s) as response:
+            if response.status_code in (404, 410):
+                return None
+            _check_answer(response, byte_range)
+            body = b"".join(_chunks(response, deadline, max_bytes))
+    except httpx.TimeoutException:
+        raise _PassingError(f"no answer within {timeout_s:.3g} s") from None
+    except (httpx.InvalidURL, httpx.UnsupportedProtocol, UnicodeError):
+        raise FeedError("not a valid http or https address") from None
+    except httpx.TooManyRedirects:
+        raise FeedError("redirects without end") from None
+    except httpx.HTTPError as error:
+        raise _PassingError(f"the connection failed: {error}") from None
+    if byte_range and len(body) != byte_range[1]:
+        raise _PassingError(f"sent {len(body)} bytes of the {byte_range[1]} asked for")
+    return body
+
+
+def _check_answer(response: httpx.Response, byte_range: tuple[int, int] | None) -> None:
+    status = f"answered {response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}"
+    if response.status_code in _RETRIED_STATUSES:
+        retry_after = response.headers.get("Retry-After", "")
+        raise _PassingError(status, float(retry_after) if retry_after.isdecimal() else 0.0)
+    if response.status_code != 200 and not (byte_range and response.status_code == 206):
+        raise FeedError(status)
+    if byte_range:
+        whole_file = response.status_code == 200 and response.headers.get("Content-Length") == str(byte_range[1])
+        sent = "bytes 0-" if whole_file else response.headers.get("Content-Range", "")
+        if not sent.startswith(f"bytes {byte_range[0]}-"):
+            raise FeedError("did not send the byte range asked for")
+
+
+def _chunks(response: httpx.Response, deadline: float, max_bytes: int) -> Iterator[bytes]:
+    too_large = FeedError(f"is larger than the download limit of {max_bytes / MEGABYTE:g} MB")
+    announced, size = response.headers.get("Content-Length", ""), 0
+    if announced.isdecimal() and int(announced) > max_bytes:
+        raise too_large
+    for chunk in response.iter_bytes():
+        size += len(chunk)
+        if size > max_bytes:
+            raise too_large
+        if time.monotonic() > deadline:
+            raise FeedError("is too slow: the download passed its deadline")
+        yield chunk
+
+
+@cache
+def _tls_context() -> SSLContext:
+    """Loading the certificates takes longer than most requests."""
+    return httpx.create_ssl_context()

@@ -1,0 +1,162 @@
+"""The one reader of users' tables: buoy records, guidance, power matrices and probe files.
+
+table = read_table(path, options, expect=["valid_time"])
+times, heights = table.times(table.require("valid_time")), table.metres(table.require("hs", "swh"))
+"""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from forecasting.errors import InputError
+from forecasting.sources.cell_numbers import CellError, decimal_mark, to_numbers
+from forecasting.sources.cell_times import to_utc
+from forecasting.sources.files import read_content
+from forecasting.sources.read_options import DEFAULT_OPTIONS, DecimalMark, ReadOptions
+from forecasting.sources.table_rows import find_grid
+from forecasting.sources.units import METRES, is_unit, split_unit
+
+__all__ = ["DEFAULT_OPTIONS", "ReadOptions", "Table", "parse_table", "read_table"]
+
+# The stormiest seas on Earth have a median Hs of about 5 m. Only a short record, of one storm, can lie above that.
+_MAX_MEDIAN_HEIGHT_M = 6.0
+_MAX_STORM_MEDIAN_HEIGHT_M = 20.0
+_STORM_ROWS = 100
+_NO_VALUE_CODES = (-9999, -999.9, -999, -99.9, -99, -9, 99, 99.9, 99.99, 999, 999.9, 9999, 9999.9, 99999)
+_UTC_NAMES = ("utc", "gmt", "z")
+_LOCAL_ZONE = re.compile(r"local.*|lt|(?!.*(fcst|last))[a-z]{1,2}[sd]t|[cwe]et|brt|(utc|gmt)[+-]0?[1-9].*")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Trimmed text cells by column. A column is named by its position, as names may repeat."""
+
+    source: str
+    header: tuple[str, ...]
+    header_line: int
+    columns: tuple[pa.Array, ...]
+    lines: NDArray[np.int64]
+    options: ReadOptions
+    separator: str | None
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find(self, *names: str) -> int | None:
+        """The column of the first name that is there, whatever its letter case, spacing and unit."""
+        keys = [split_unit(cell)[0] for cell in self.header]
+        for name in names:
+            if name in self.header:
+                return self.header.index(name)
+            if (key := split_unit(name)[0]) in keys:
+                return keys.index(key)
+        return None
+
+    def require(self, *names: str) -> int:
+        column = self.find(*names)
+        if column is None:
+            raise InputError(self.source, f"has no column {names[0]!r}; {self.describe_header()}", self.header_line)
+        return column
+
+    def describe_header(self) -> str:
+        return f"its columns are {', '.join(repr(cell[:40]) for cell in self.header[:20] if cell)}"
+
+    def unit(self, column: int) -> str:
+        """In lower case, from `Hs (ft)`, `hs_ft` or a row of units; empty if the file names none."""
+        return split_unit(self.header[column])[1]
+
+    def text(self, column: int) -> list[str]:
+        return list(self.columns[column].to_pylist())
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(self.source, cause, int(self.lines[row]))
+
+    def numbers(self, column: int) -> NDArray[np.float64]:
+        """NaN where a cell is empty or says so (NA, NaN, MM, -)."""
+        try:
+            return to_numbers(self.columns[column], lambda: self._decimal_mark)
+        except CellError as error:
+            raise self._cell_error(column, error) from None
+
+    def header_numbers(self, first: int = 0) -> NDArray[np.float64]:
+        """The header's cells from `first` on as numbers, as along the top of a matrix."""
+        try:
+            return to_numbers(pa.array(self.header[first:], pa.string()), lambda: self._decimal_mark)
+        except CellError as error:
+            raise InputError(self.source, str(error), self.header_line) from None
+
+    def measured(self, column: int, real: Collection[float] = ()) -> NDArray[np.float64]:
+        """`numbers`, with NaN also for the codes that loggers write for no value (-999, 99.0), except `real` ones."""
+        values = self.numbers(column)
+        return np.where(np.isin(values, [code for code in _NO_VALUE_CODES if code not in real]), np.nan, values)
+
+    def metres(self, column: int) -> NDArray[np.float64]:
+        """Wave heights. Without a unit they are metres, unless no sea is that high."""
+        name, named = self.header[column], self.unit(column)
+        if named and named not in METRES and is_unit(named):
+            raise InputError(self.source, f"column {name!r} is not in m, cm or ft", self.header_line)
+        unit = named if named in METRES else self.options.height_unit
+        values = self.measured(column, real=(99, 999) if unit and METRES[unit] < 0.1 else ())
+        if unit:
+            return values * METRES[unit]
+        given = values[values > 0]
+        limit = _MAX_MEDIAN_HEIGHT_M if len(given) > _STORM_ROWS else _MAX_STORM_MEDIAN_HEIGHT_M
+        if len(given) and np.median(given) > limit:
+            cause = f"column {name!r} names no unit, and its median of {np.median(given):g} is too high for metres"
+            raise InputError(self.source, f"{cause}; settle it with --height-unit ft, cm or m", self.header_line)
+        return values
+
+    def times(self, column: int, clock: int | None = None) -> pd.DatetimeIndex:
+        """UTC times; every row must have one. `clock` is a second column that holds the time of day."""
+        cells, options = self.columns[column], self.options
+        if clock is not None:
+            cells = pc.replace_substring_regex(cells, r"[ T]00:00:00$", "")
+            cells = pc.utf8_trim_whitespace(pc.binary_join_element_wise(cells, self.columns[clock], " "))
+        zone = self.unit(column) or (self.unit(clock) if clock is not None else "")
+        if zone in _UTC_NAMES:
+            options = replace(options, timezone=None)
+        try:
+            return to_utc(cells, options, zone_needed=bool(_LOCAL_ZONE.fullmatch(zone)))
+        except CellError as error:
+            raise self._cell_error(column, error) from None
+
+    @cached_property
+    def _decimal_mark(self) -> DecimalMark | None:
+        if self.options.decimal:
+            return self.options.decimal
+        usual = {";": DecimalMark.COMMA, None: DecimalMark.POINT}.get(self.separator)
+        return decimal_mark(pa.chunked_array([pa.array(self.header, pa.string()), *self.columns]), usual)
+
+    def _cell_error(self, column: int, error: CellError) -> InputError:
+        return self.error(error.row, f"in column {self.header[column][:40] or column + 1!r}, {error}")
+
+
+def read_table(path: str | Path, options: ReadOptions = DEFAULT_OPTIONS, expect: Collection[str] = ()) -> Table:
+    """The header is the row that holds one of the `expect` names, or else the first as wide as the table."""
+    return parse_table(read_content(path), str(path), options, expect)
+
+
+def parse_table(
+    content: bytes, source: str, options: ReadOptions = DEFAULT_OPTIONS, expect: Collection[str] = ()
+) -> Table:
+    """`read_table` for bytes already unpacked by `files.read_content` or `files.unpack`."""
+    keys = {split_unit(name)[0] for name in expect}
+
+    def is_header(cells: Sequence[str]) -> bool:
+        return any(split_unit(cell)[0] in keys for cell in cells if not cell[:1].isdigit())
+
+    grid = find_grid(content, source, is_header if keys else None)
+    header, columns, lines = grid.header, grid.columns, grid.lines
+    units = [column[0].as_py().strip("()[]") for column in columns] if len(lines) else []
+    if any(map(is_unit, units)) and not any(re.match(r"[-+.]?\d", unit) for unit in units):
+        header = tuple(f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=True))
+        columns, lines = tuple(column[1:] for column in columns), lines[1:]
+    return Table(source, header, grid.header_line, columns, lines, options, grid.separator)

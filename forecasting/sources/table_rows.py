@@ -1,0 +1,182 @@
+"""Finds the header and the cells in delimited text or a workbook."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+from statistics import median_low
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+from numpy.typing import NDArray
+
+from forecasting.errors import InputError
+from forecasting.sources.files import decode, is_zip
+
+Row = tuple[int, list[str]]
+HeaderTest = Callable[[Sequence[str]], bool] | None
+
+# The comma comes late, as it may be a decimal mark. The last stands for a file of one column.
+_SEPARATORS = ("\t", ";", "|", ",", " ", "\0")
+_SAMPLE_ROWS = 300
+_MAX_SHEET_CELLS = 20_000_000
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)')
+_CLOCK = re.compile(r"\d\d?:\d\d|[AP]M$|UTC$")
+
+
+@dataclass(frozen=True)
+class Grid:
+    header: tuple[str, ...]
+    header_line: int
+    columns: tuple[pa.Array, ...]
+    lines: NDArray[np.int64]
+    separator: str | None
+
+
+def find_grid(content: bytes, source: str, is_header: HeaderTest) -> Grid:
+    if is_zip(content):
+        return _workbook_grid(content, source, is_header)
+    text = decode(content, source)
+    for test in (is_header, None):
+        for separator in _SEPARATORS:
+            sample = list(islice(_text_rows(text[:1_000_000], separator, source, strict=False), _SAMPLE_ROWS))
+            if header := _find_header(sample, test, min_width=1 if separator == "\0" else 2):
+                rows = (row for row in _text_rows(text, separator, source) if row[0] > header[0])
+                return _clean_grid(text, header, separator) or _grid(header, rows, separator, source)
+    raise InputError(source, "holds no table")
+
+
+def _find_header(sample: list[Row], is_header: HeaderTest, min_width: int) -> Row | None:
+    """The first row that passes the caller's test; without one, the first as wide as the rows below."""
+    if not sample:
+        return None
+    if is_header:
+        named = [row for row in sample if is_header(row[1]) and _width(row[1]) >= min_width]
+        # A title may hold a column's name too, as in "Date: , 3 May". The header has more names and no numbers.
+        return max(named, key=lambda row: sum(cell[:1].isalpha() for cell in row[1]), default=None)
+    width = median_low(_width(cells) for _, cells in sample[len(sample) // 2 :])
+    if width < min_width:
+        return None
+    first = next(row for row in sample if _width(row[1]) >= width)
+    # Under a lone name, 1,25 is a number with a decimal comma and not two cells.
+    return None if first is not sample[0] and width == 2 and first[1][-1].isdigit() else first
+
+
+def _width(cells: list[str]) -> int:
+    """Empty cells at the end do not count: spreadsheets pad a title with them."""
+    return max((place + 1 for place, cell in enumerate(cells) if cell), default=0)
+
+
+def _text_rows(text: str, separator: str, source: str, strict: bool = True) -> Iterator[Row]:
+    if separator in " \0":
+        for line, row in enumerate(text.split("\n"), 1):
+            if row := row.strip():
+                spaced = separator == " "
+                yield line, [a or b for a, b in _SPACED_CELL.findall(row)] if spaced else [row.strip('"')]
+        return
+    reader, line = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict), 1
+    while True:
+        try:
+            cells = [cell.strip() for cell in next(reader)]
+        except StopIteration:
+            return
+        except csv.Error:
+            if not strict:
+                return
+            # Text after a closing quote is harmless, but an open quote would swallow the rows below it.
+            row = text.split("\n", line)[line - 1] if reader.line_num == line else '"'
+            if row.count('"') % 2 or len(row) > csv.field_size_limit():
+                raise InputError(source, "a quotation mark is never closed, or a cell has no end", line) from None
+            cells = [cell.strip() for cell in next(csv.reader([row], delimiter=separator, skipinitialspace=True))]
+        if any(cells):
+            yield line, cells
+        line = reader.line_num + 1
+
+
+def _clean_grid(text: str, header: Row, separator: str) -> Grid | None:
+    """The quick way, for a body in which every line is one whole row."""
+    line, names = header
+    body = "".join(text.split("\n", line)[line:]).rstrip("\n")
+    starts_oddly = re.compile(rf"\n[\s#{re.escape(separator)}]|\n{re.escape(names[0])}")
+    if separator in " \0" or '"' in body or not names[0] or starts_oddly.search("\n" + body):
+        return None
+    keys = [str(place) for place in range(len(names))]
+    try:
+        table = pyarrow.csv.read_csv(
+            io.BytesIO((body + "\n").encode()),
+            pyarrow.csv.ReadOptions(column_names=keys, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=separator),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = tuple(pc.utf8_trim_whitespace(column.combine_chunks()) for column in table.columns)
+    return Grid(tuple(names), line, columns, line + 1 + np.arange(len(table)), separator)
+
+
+def _grid(header: Row, rows: Iterable[Row], separator: str | None, source: str) -> Grid:
+    header_line, names = header
+    lines, body = [], []
+    for line, cells in rows:
+        if cells == names or (cells[0].startswith("#") and cells[0] != "#N/A"):
+            continue
+        if separator == " " and len(cells) > len(names):
+            cells = _join_clock(cells)
+        if len(cells) > len(names) and _width(cells) > len(names):
+            hint = "; with decimal commas, separate the cells by semicolons" if separator == "," else ""
+            raise InputError(source, f"has {_width(cells)} cells, but the header has {len(names)}{hint}", line)
+        lines.append(line)
+        body.append(cells[: len(names)])
+    columns = tuple(pa.array(column[1:], pa.string()) for column in zip_longest(names, *body, fillvalue=""))
+    return Grid(tuple(names), header_line, columns, np.array(lines, dtype=np.int64), separator)
+
+
+def _join_clock(cells: list[str]) -> list[str]:
+    """Where spaces separate the cells, they also cut a time in two."""
+    joined = cells[:1]
+    for cell in cells[1:]:
+        if _CLOCK.match(cell):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def _workbook_grid(content: bytes, source: str, is_header: HeaderTest) -> Grid:
+    sheets = _sheets(content, source)
+    for test in (is_header, None):
+        for rows in sheets:
+            if header := _find_header(rows[:_SAMPLE_ROWS], test, min_width=1):
+                # Every row of a sheet is as wide as its widest, so a note beside the table is no error.
+                names = header[1] + [""] * (max(len(cells) for _, cells in rows) - len(header[1]))
+                return _grid((header[0], names), (row for row in rows if row[0] > header[0]), None, source)
+    raise InputError(source, "is an empty workbook")
+
+
+def _sheets(content: bytes, source: str) -> list[list[Row]]:
+    import openpyxl
+
+    sheets: list[list[Row]] = []
+    count = 0
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()
+                sheets.append([])
+                for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+                    count += len(values) + 1
+                    if count > _MAX_SHEET_CELLS:
+                        raise InputError(source, f"has more than the limit of {_MAX_SHEET_CELLS:,} cells")
+                    cells = ["" if value is None else str(value).strip() for value in values]
+                    if any(cells):
+                        sheets[-1].append((line, cells))
+    except InputError:
+        raise
+    except Exception:  # openpyxl lets the errors of zipfile and of its XML parser through
+        raise InputError(source, "is a zip archive, but neither a sound .xlsx workbook nor one packed file") from None
+    return sheets

@@ -1,0 +1,39 @@
+"""Units as people write them in column names, and their factors to ours."""
+
+import re
+
+METRES = {
+    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
+    **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
+    "cm": 0.01,
+    "mm": 0.001,
+}
+SECONDS = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0)
+METRES_PER_SECOND = {
+    **dict.fromkeys(("m/s", "ms", "mps", "ms-1"), 1.0),
+    **dict.fromkeys(("kt", "kts", "kn", "knot", "knots"), 1852 / 3600),
+    **dict.fromkeys(("km/h", "kmh", "kph"), 1 / 3.6),
+    "mph": 0.44704,
+}
+HECTOPASCALS = {**dict.fromkeys(("hpa", "mb", "mbar"), 1.0), "pa": 0.01, "kpa": 10.0, "inhg": 33.8639}
+DEGREES = dict.fromkeys(("deg", "degt", "degree", "degrees", "degrees_true", "°"), 1.0)
+CELSIUS = dict.fromkeys(("c", "degc", "°c", "degree_c", "celsius"), 1.0)
+
+_OTHERS = ("utc", "gmt", "local", "hz", "kw", "in", "inches")
+_UNITS = {*METRES, *SECONDS, *METRES_PER_SECOND, *HECTOPASCALS, *DEGREES, *CELSIUS, *_OTHERS}
+_BRACKETED = re.compile(r"[(\[]([^)\]]*)[)\]]")
+_SUFFIXED = re.compile(r"(.*?[^\s_,/])(?:[\s_]in)?[\s_,/]+([^\s_,]+)")
+
+
+def is_unit(text: str) -> bool:
+    return text.lower() in _UNITS
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """`Wave Height (ft)` and `wave_height_ft` both give `("waveheight", "ft")`."""
+    name, unit = name[:200].strip().lower(), ""
+    if notes := _BRACKETED.findall(name):
+        name, unit = _BRACKETED.sub("", name), notes[-1].removeprefix("in ").replace(" ", "")
+    elif (match := _SUFFIXED.fullmatch(name)) and match[2] in _UNITS:
+        name, unit = match.groups()
+    return re.sub(r"[^\w$]|_", "", name), unit

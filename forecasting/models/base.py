@@ -1,7 +1,7 @@
 """The one model interface."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,9 +14,11 @@ from forecasting.known import Known
 from forecasting.quantities import Variable
 
 State = dict[str, NDArray[Any]]
+# From issue hours and leads to forecasts by site, issue and lead.
+Forecaster = Callable[[Hours, Hours], Distribution]
 
 # `update` and `predict` read no further back than this before the model's cursor.
-LOOKBACK_H = 16 * 24
+LOOKBACK_H = 18 * 24
 # Site-cycles handled at once: bounds memory on long histories and large batches alike.
 _CHUNK_SITE_CYCLES = 1024
 
@@ -28,7 +30,7 @@ class Model(ABC):
     the cycle at hour `cursor`. A model learns once a cycle, in order, so its state depends on the
     data alone and not on how the calls were spaced.
 
-    A subclass gives `_initial_state`, and `_advance` to walk it forward.
+    A subclass gives `_initial_state`, and `_learn` to walk it forward.
     """
 
     name: ClassVar[str]
@@ -65,10 +67,10 @@ class Model(ABC):
             cycles = np.arange(self.cursor, end + 1, CYCLE_H)
             view = known if end == last else known.at(end)
             due = issues[issues <= view.hour]
-            forecast = self._advance(view, cycles, due, leads)
+            forecaster = self._learn(view, cycles)
             self.cursor, issues = end, issues[issues > view.hour]
             if len(due):
-                yield due, forecast
+                yield due, forecaster(due, leads)
             if end == last:
                 return
 
@@ -95,8 +97,8 @@ class Model(ABC):
     def _initial_state(cls, variable: Variable, known: Known) -> State: ...
 
     @abstractmethod
-    def _advance(self, known: Known, cycles: Hours, issues: Hours, leads: Hours) -> Distribution:
-        """Learn at each of `cycles[1:]` (the first is the cursor), and forecast from each of `issues`.
+    def _learn(self, known: Known, cycles: Hours) -> Forecaster:
+        """Learn at each of `cycles[1:]` (the first is the cursor), and give the means to forecast in that span.
 
         A forecast uses what had been learned by the last cycle at or before its issue time.
         """

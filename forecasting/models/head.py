@@ -1,0 +1,148 @@
+"""A predictive distribution from three online regressions: of its centre, its width and its shape."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forecasting.clock import Hours
+from forecasting.distribution import LEVELS, NORMAL_SCORES, Floats
+from forecasting.models.base import State
+from forecasting.models.lead_regression import PENDING, LeadRegression, between_leads, nothing_pending, remember
+from forecasting.models.regressors import Columns, stack
+
+_MEAN_ABSOLUTE_NORMAL = np.sqrt(2 / np.pi)
+_NORMAL_DENSITY = np.exp(-(NORMAL_SCORES**2) / 2) / np.sqrt(2 * np.pi)
+# In logs, around the first guess. Flat inputs would otherwise shrink the width for ever.
+_WIDTH_RANGE = (-2.5, 1.5)
+# No shape is narrower anywhere than this share of a normal, so none has an atom.
+_LEAST_STEPS = 0.2 * np.diff(NORMAL_SCORES)
+
+
+def _width_error(log_width: Floats, miss: Floats) -> Floats:
+    """The Newton step of a gamma regression with a log link, bounded against freak misses."""
+    return np.minimum(miss * np.exp(-np.maximum(log_width, _WIDTH_RANGE[0])), 6) - (log_width > _WIDTH_RANGE[0])
+
+
+def quantile_error(quantiles: Floats, outcome: Floats) -> Floats:
+    """The Newton step of the pinball loss, taking the density to be about normal."""
+    return (LEVELS - (outcome <= quantiles)) / _NORMAL_DENSITY
+
+
+@dataclass(frozen=True)
+class Design:
+    """A head's inputs by site, issue and lead. The regressions correct `first_centre` and `first_width`."""
+
+    first_centre: ArrayLike
+    first_width: ArrayLike
+    centre: Columns
+    width: Callable[[Floats], Columns]
+    shape: Callable[[Floats], Columns]
+
+
+@dataclass(frozen=True)
+class Output:
+    centre: Floats
+    width: Floats
+
+
+@dataclass(frozen=True)
+class Head:
+    """Width and shape learn from the errors of forecasts as they were issued, never from a fit's residuals."""
+
+    name: str
+    knots: Hours
+    centre_weight: float
+    centre_prior: Mapping[str, ArrayLike] = field(default_factory=dict)
+    width_weight: float = 100
+    shape_weight: float = 300
+    width_forgetting: float = 0.999
+    shape_forgetting: float = 0.999
+
+    def start(self, design: Design, sites: int) -> State:
+        state = {f"{self.name}.issued_{part}": nothing_pending(sites, len(self.knots)) for part in ("centre", "width")}
+        for regression in self._regressions(design):
+            state |= regression.start(sites)
+        return state
+
+    def learn(self, state: State, cycles: Hours, design: Design, outcomes: Floats, forgetting: ArrayLike) -> "Fitted":
+        """`design` and `outcomes` run over the `with_pending` cycles, at the knots."""
+        centre_fit, width_fit, shape_fit = self._regressions(design)
+        first_centre, first_width = (np.broadcast_to(a, outcomes.shape) for a in (design.first_centre, design.first_width))
+
+        regressors = _stacked(design.centre, outcomes)
+        centre_theta = centre_fit.learn(state, cycles, regressors, outcomes - first_centre, forgetting).theta
+        centre = first_centre[:, PENDING:] + np.vecdot(centre_theta[..., 0, :], regressors[:, PENDING:])
+        centre = remember(state, f"{self.name}.issued_centre", centre)
+
+        regressors = _stacked(design.width(centre), outcomes)
+        misses = np.abs(outcomes - centre) / (first_width * _MEAN_ABSOLUTE_NORMAL)
+        width_theta = width_fit.learn(state, cycles, regressors, misses, self.width_forgetting).theta
+        width = _width(first_width[:, PENDING:], width_theta, regressors[:, PENDING:])
+        width = remember(state, f"{self.name}.issued_width", width)
+
+        regressors = _stacked(design.shape(centre), outcomes)
+        shape_theta = shape_fit.learn(state, cycles, regressors, (outcomes - centre) / width, self.shape_forgetting).theta
+        return Fitted(self.knots, cycles, centre_theta, width_theta, shape_theta, Output(centre, width))
+
+    def _regressions(self, design: Design) -> tuple[LeadRegression, LeadRegression, LeadRegression]:
+        any_centre = np.zeros((1, 1, 1))
+        widths, shapes = len(design.width(any_centre)), len(design.shape(any_centre))
+        centre = np.zeros((len(self.knots), 1, 1 + len(design.centre)))
+        for name, coefficient in self.centre_prior.items():
+            centre[:, 0, 1 + list(design.centre).index(name)] = coefficient
+        shape = np.zeros((len(LEVELS), 1 + shapes))
+        shape[:, 0] = NORMAL_SCORES
+        return (
+            LeadRegression(f"{self.name}.centre", self.knots, centre, _weights(self.centre_weight, len(design.centre), 0.1)),
+            LeadRegression(
+                f"{self.name}.width", self.knots, np.zeros((1, 1 + widths)), _weights(self.width_weight, widths, 0.1), _width_error
+            ),
+            LeadRegression(f"{self.name}.shape", self.knots, shape, _weights(self.shape_weight, shapes, 0.5), quantile_error),
+        )
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A head's coefficients after each of `cycles`, and what it issued at the knots."""
+
+    knots: Hours
+    cycles: Hours
+    centre_theta: Floats
+    width_theta: Floats
+    shape_theta: Floats
+    issued: Output
+
+    def forecast(self, design: Design, issues: Hours, reach: Hours) -> tuple[Output, Floats]:
+        """Centre and width, and the quantiles, with the coefficients of lead `reach`."""
+        centre_theta, width_theta, shape_theta = (
+            between_leads(theta, self.cycles, self.knots, issues, reach)
+            for theta in (self.centre_theta, self.width_theta, self.shape_theta)
+        )
+        like = centre_theta[..., 0, 0]
+        centre = design.first_centre + np.vecdot(centre_theta[..., 0, :], _stacked(design.centre, like))
+        width = _width(design.first_width, width_theta, _stacked(design.width(centre), like))
+        shape = untangle(np.matvec(shape_theta, _stacked(design.shape(centre), like)))
+        return Output(centre, width), centre[..., None] + width[..., None] * shape
+
+
+def untangle(shape: Floats) -> Floats:
+    """Sort standardised quantiles and part those that touch, leaving the median where it is."""
+    shape = np.sort(shape, axis=-1)
+    rising = np.zeros_like(shape)
+    np.cumsum(np.maximum(np.diff(shape, axis=-1), _LEAST_STEPS), axis=-1, out=rising[..., 1:])
+    middle = len(LEVELS) // 2
+    return rising + (shape - rising)[..., middle, None]
+
+
+def _stacked(columns: Columns, like: Floats) -> Floats:
+    return stack({"one": np.ones(like.shape)} | columns)
+
+
+def _weights(weight: float, count: int, intercept_share: float) -> Floats:
+    return np.array([weight * intercept_share, *[weight] * count])
+
+
+def _width(first_width: ArrayLike, theta: Floats, regressors: Floats) -> Floats:
+    return first_width * np.exp(np.clip(np.vecdot(theta[..., 0, :], regressors), *_WIDTH_RANGE))

@@ -1,0 +1,104 @@
+"""Online regressions for a set of leads, each learning from a forecast once its outcome is in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forecasting.clock import CYCLE_H, HORIZON_H, Hours
+from forecasting.distribution import Floats
+from forecasting.models.base import State
+from forecasting.models.least_squares import ErrorRule, LeastSquares, plain_error
+
+# Cycles before the cursor whose forecasts may still await their outcome.
+PENDING = HORIZON_H // CYCLE_H
+_RENEW_PRIOR_EVERY_H = 64 * CYCLE_H
+_PARTS = ("theta", "covariance", "kept")
+
+
+def with_pending(cycles: Hours) -> Hours:
+    return np.arange(cycles[0] - PENDING * CYCLE_H, cycles[-1] + 1, CYCLE_H)
+
+
+def when_verified(by_issue: Floats, leads: Hours) -> Floats:
+    """From (site, `with_pending` cycle, lead, ...) to the entries whose outcome comes at each new cycle."""
+    new = np.arange(PENDING + 1, by_issue.shape[1])[:, None]
+    return by_issue[:, new + (-leads // CYCLE_H), np.arange(len(leads))]
+
+
+def remember(state: State, name: str, issued: Floats) -> Floats:
+    """Extend what was issued at `cycles` back over the pending ones, and keep the end for next time."""
+    extended = np.concatenate([state[name], issued[:, 1:]], axis=1)
+    state[name] = extended[:, -PENDING - 1 :].copy()
+    return extended
+
+
+def nothing_pending(sites: int, *shape: int) -> Floats:
+    return np.full((sites, PENDING + 1, *shape), np.nan)
+
+
+def between_leads(by_cycle: Floats, cycles: Hours, knots: Hours, issues: Hours, leads: ArrayLike) -> Floats:
+    """From (site, cycle, knot, ...) to (site, issue, lead, ...), linear in the root of the lead."""
+    place = np.interp(np.sqrt(leads), np.sqrt(knots), np.arange(len(knots)))
+    low = np.floor(place).astype(np.intp)
+    site = np.arange(len(by_cycle))[:, None, None]
+    cycle = (np.searchsorted(cycles, issues, side="right") - 1)[:, None]
+    share = (place - low).reshape(*place.shape, *(1,) * (by_cycle.ndim - 3))
+    below = by_cycle[site, cycle, low]
+    return below + share * (by_cycle[site, cycle, np.ceil(place).astype(np.intp)] - below)
+
+
+@dataclass(frozen=True)
+class Learned:
+    """`theta` as it stood after each cycle, and the error of each update (NaN where there was none)."""
+
+    theta: Floats
+    errors: Floats
+
+
+@dataclass(frozen=True)
+class LeadRegression:
+    """The settings of one regression a site and lead. Its arrays live in a model's state, under `name`."""
+
+    name: str
+    leads: Hours
+    prior: Floats
+    prior_weight: float | Floats
+    rule: ErrorRule = plain_error
+
+    def start(self, sites: int) -> State:
+        prior = np.broadcast_to(self.prior, (sites, len(self.leads), *self.prior.shape[-2:]))
+        fresh = LeastSquares.start(prior, self.prior_weight)
+        return {f"{self.name}.{part}": getattr(fresh, part) for part in _PARTS}
+
+    def learn(self, state: State, cycles: Hours, regressors: Floats, outcomes: Floats, forgetting: ArrayLike) -> Learned:
+        """Walk over `cycles`. The data are by site, `with_pending` cycle of issue and lead; NaN skips a case."""
+        fit = LeastSquares(*(state[f"{self.name}.{part}"] for part in _PARTS))
+        regressors, outcomes = when_verified(regressors, self.leads), when_verified(outcomes, self.leads)
+        usable = np.isfinite(outcomes) & np.isfinite(regressors.sum(axis=-1))
+        regressors[~usable], outcomes[~usable] = 0, 0
+        factors = np.where(usable, forgetting, 1.0)
+        theta = np.empty((len(fit.theta), len(cycles), *fit.theta.shape[1:]))
+        errors = np.empty(theta[:, 1:].shape[:-1])
+        theta[:, 0] = fit.theta
+        for step, (hour, busy) in enumerate(zip(cycles[1:].tolist(), usable.any(axis=(0, 2)).tolist(), strict=True)):
+            if busy:
+                errors[:, step] = fit.step(regressors[:, step], outcomes[:, step], factors[:, step], self.rule)
+            if hour % _RENEW_PRIOR_EVERY_H == 0 and fit.kept.min() < 1:
+                fit.renew_prior(self.prior, self.prior_weight)
+            theta[:, step + 1] = fit.theta
+        errors[~usable] = np.nan
+        return Learned(theta, errors)
+
+
+def smooth_squares(state: State, name: str, errors: Floats, forgetting: ArrayLike) -> Floats:
+    """Pinson's equation 14 over (site, new cycle, lead) errors. Gives the variance after each cycle."""
+    seen = np.isfinite(errors)
+    factors = np.where(seen, forgetting, 1.0)
+    additions = np.where(seen, (1 - factors) * errors**2, 0.0)
+    variance = np.empty((len(errors), errors.shape[1] + 1, errors.shape[2]))
+    variance[:, 0] = state[name]
+    for step in range(errors.shape[1]):
+        variance[:, step + 1] = factors[:, step] * variance[:, step] + additions[:, step]
+    state[name] = variance[:, -1].copy()
+    return variance

@@ -1,0 +1,76 @@
+"""The one way into the database."""
+
+import atexit
+import threading
+from pathlib import Path
+from typing import Any
+
+import psycopg
+from sqlalchemy import Engine, create_engine, event, make_url
+
+from db.embedded import EmbeddedPostgres
+from db.migrate import migrate
+from db.settings import Settings, load_settings
+from forecasting.errors import SwellcastError
+
+_open: dict[str | Path, tuple[Engine, EmbeddedPostgres | None]] = {}
+_opening = threading.Lock()
+
+
+class DatabaseUnavailableError(SwellcastError):
+    """The server cannot be reached, or refuses us."""
+
+
+def connect(settings: Settings | None = None) -> Engine:
+    """This process's engine for the configured database, migrated to the current schema.
+
+    Without a database URL it is the embedded server, which is started again if it is found dead.
+    """
+    settings = settings or load_settings()
+    place = settings.database_url.get_secret_value() if settings.database_url else settings.home
+    with _opening:
+        if place not in _open:
+            server = EmbeddedPostgres(place) if isinstance(place, Path) else None
+            engine = _engine(server or str(place))
+            try:
+                migrate(engine)
+            except BaseException:
+                _close(engine, server)
+                raise
+            _open[place] = engine, server
+        return _open[place][0]
+
+
+@atexit.register
+def disconnect() -> None:
+    """Close every engine. An embedded server stops when its last process has done so."""
+    with _opening:
+        while _open:
+            _close(*_open.popitem()[1])
+
+
+def _close(engine: Engine, server: EmbeddedPostgres | None) -> None:
+    engine.dispose()
+    if server:
+        server.release()
+
+
+def _engine(target: EmbeddedPostgres | str) -> Engine:
+    url = make_url(target if isinstance(target, str) else "postgresql://").set(drivername="postgresql+psycopg")
+    engine = create_engine(url, pool_pre_ping=True, hide_parameters=True)
+
+    @event.listens_for(engine, "do_connect")
+    def open_session(dialect: Any, record: Any, arguments: list[Any], options: dict[str, Any]) -> psycopg.Connection:
+        if isinstance(target, EmbeddedPostgres):
+            target.start()
+            arguments = [target.url()]
+        try:
+            session = psycopg.connect(*arguments, **{"connect_timeout": 10, "application_name": "swellcast", **options})
+        except psycopg.Error as error:
+            cause = str(error).splitlines()[0]
+            raise DatabaseUnavailableError(f"cannot connect to the database: {cause}") from None
+        session.execute("SET TIME ZONE 'UTC'")
+        session.commit()
+        return session
+
+    return engine

@@ -1,0 +1,165 @@
+"""Issued forecasts: written once, read by pages and exports."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection, Engine, Select, func, insert, select
+
+from db.bulk import binary_time, copy_numbers, read_frame
+from db.locks import Lock, lock
+from db.schema import forecast_quantiles, forecasts
+from db.sites import Site
+from forecasting.clock import LEADS_H
+from forecasting.distribution import QUANTILE_COLUMNS, Distribution
+from forecasting.known import InputState, Status
+from forecasting.quantities import Variable
+
+
+@dataclass(frozen=True)
+class NewForecast:
+    """One model's forecast of one variable at one site, at every lead of LEADS_H."""
+
+    site: Site
+    variable: Variable
+    model: str
+    model_version: str
+    inputs: InputState
+    distribution: Distribution
+    published: bool = True
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A stored forecast. `quantiles` has `lead_h`, `valid_time`, `mean` and QUANTILE_COLUMNS."""
+
+    id: int
+    site_id: int
+    issue_time: pd.Timestamp
+    revision: int
+    variable: Variable
+    model: str
+    model_version: str
+    status: Status
+    last_report: pd.Timestamp | None
+    guidance_run: pd.Timestamp | None
+    known_at: pd.Timestamp
+    published_at: pd.Timestamp
+    flow_run_id: str | None
+    quantiles: pd.DataFrame
+
+    @property
+    def distribution(self) -> Distribution:
+        return Distribution.from_quantiles(self.quantiles[list(QUANTILE_COLUMNS)].to_numpy())
+
+
+def latest_forecast(
+    connection: Connection,
+    site: Site,
+    variable: Variable,
+    *,
+    published_by: datetime | None = None,
+    issue_time: datetime | None = None,
+    revision: int | None = None,
+) -> Forecast | None:
+    """The newest issue's newest revision, among the published forecasts that match."""
+    header = [forecasts.c[field.name] for field in fields(Forecast) if field.name != "quantiles"]
+    query = _published(select(*header), site, variable)
+    if published_by is not None:
+        query = query.where(forecasts.c.published_at <= published_by)
+    if issue_time is not None:
+        query = query.where(forecasts.c.issue_time == issue_time)
+    if revision is not None:
+        query = query.where(forecasts.c.revision == revision)
+    row = connection.execute(query.limit(1)).mappings().first()
+    if row is None:
+        return None
+    values: dict[str, Any] = {
+        name: pd.Timestamp(value).tz_convert("UTC") if isinstance(value, datetime) else value
+        for name, value in row.items()
+    }
+    columns = [forecast_quantiles.c[name] for name in ("lead_h", "mean", *QUANTILE_COLUMNS)]
+    leads = select(*columns).filter_by(forecast_id=row["id"], issue_time=row["issue_time"]).order_by("lead_h")
+    quantiles = read_frame(connection, leads)
+    quantiles.insert(1, "valid_time", values["issue_time"] + pd.to_timedelta(quantiles["lead_h"], unit="h"))
+    return Forecast(**values | {"variable": variable, "status": Status(row["status"]), "quantiles": quantiles})
+
+
+def list_issues(connection: Connection, site: Site, variable: Variable, limit: int = 100) -> pd.DataFrame:
+    """The headers of published forecasts, every revision, newest first."""
+    return read_frame(connection, _published(select(forecasts), site, variable).limit(limit))
+
+
+def last_revisions(connection: Connection, sites: Sequence[Site], issue_time: datetime) -> dict[int, int]:
+    """By site id, for those of the sites that have this issue."""
+    query = (
+        select(forecasts.c.site_id, func.max(forecasts.c.revision))
+        .where(forecasts.c.issue_time == issue_time, forecasts.c.site_id.in_([site.id for site in sites]))
+        .group_by(forecasts.c.site_id)
+    )
+    return {site_id: revision for site_id, revision in connection.execute(query)}  # noqa: C416 - a result is no mapping
+
+
+def ensure_partitions(engine: Engine, issue_time: pd.Timestamp) -> None:
+    """Make the month's partitions. Attaching a table, unlike creating a partition, waits for no reader."""
+    start = issue_time.tz_convert("UTC").normalize().replace(day=1)
+    bounds = f"FROM ('{start.isoformat()}') TO ('{(start + pd.DateOffset(months=1)).isoformat()}')"
+    with engine.begin() as connection:
+        lock(connection, Lock.SCHEMA)
+        for table in (forecasts.name, forecast_quantiles.name):
+            part = f"{table}_{start:%Y_%m}"
+            if connection.scalar(select(func.to_regclass(part))) is None:
+                connection.exec_driver_sql(
+                    f"CREATE TABLE {part} (LIKE {table});"
+                    f"ALTER TABLE {table} ATTACH PARTITION {part} FOR VALUES {bounds};"
+                    f"CREATE TRIGGER keep_rows BEFORE TRUNCATE ON {part} EXECUTE FUNCTION refuse_change()"
+                )
+
+
+def store_forecasts(
+    connection: Connection,
+    new: Sequence[NewForecast],
+    issue_time: pd.Timestamp,
+    known_at: datetime,
+    flow_run_id: str | None = None,
+) -> None:
+    """Add each site's next revision of an issue. Call `ensure_partitions` first, and hold the sites' MODELS locks."""
+    if not new:
+        return
+    revisions = last_revisions(connection, [forecast.site for forecast in new], issue_time)
+    headers = [
+        {
+            "site_id": forecast.site.id,
+            "issue_time": issue_time,
+            "revision": revisions.get(forecast.site.id, 0) + 1,
+            "variable": forecast.variable.value,
+            "model": forecast.model,
+            "published": forecast.published,
+            "model_version": forecast.model_version,
+            "status": forecast.inputs.status.value,
+            "last_report": forecast.inputs.last_report,
+            "guidance_run": forecast.inputs.guidance_run,
+            "known_at": known_at,
+            "flow_run_id": flow_run_id,
+        }
+        for forecast in new
+    ]
+    ids = connection.scalars(insert(forecasts).returning(forecasts.c.id, sort_by_parameter_order=True), headers).all()
+    stacked = Distribution(np.concatenate([forecast.distribution.log_quantiles for forecast in new]))
+    columns = {
+        "forecast_id": np.repeat(np.array(ids, dtype=np.int64), len(LEADS_H)),
+        "issue_time": np.full(stacked.shape, binary_time(issue_time)),
+        "lead_h": np.tile(LEADS_H.astype(np.int16), len(new)),
+        "mean": stacked.mean().astype(np.float32),
+        **dict(zip(QUANTILE_COLUMNS, np.exp(stacked.log_quantiles).astype(np.float32).T, strict=True)),
+    }
+    copy_numbers(connection, forecast_quantiles, columns)
+
+
+def _published(query: Select[Any], site: Site, variable: Variable) -> Select[Any]:
+    return query.where(
+        forecasts.c.published, forecasts.c.site_id == site.id, forecasts.c.variable == variable.value
+    ).order_by(forecasts.c.issue_time.desc(), forecasts.c.revision.desc())

@@ -1,0 +1,121 @@
+"""The places we forecast for."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+from zoneinfo import available_timezones
+
+from sqlalchemy import Connection, select, update
+from sqlalchemy.dialects.postgresql import insert
+
+from db.schema import sites
+from forecasting.errors import SwellcastError
+
+_KEY = re.compile(r"[a-z0-9][a-z0-9_-]{0,39}")
+_MAX_NAME_LENGTH = 200
+
+
+@dataclass(frozen=True)
+class Site:
+    id: int
+    key: str
+    name: str
+    latitude: float | None
+    longitude: float | None
+    ndbc_station: str | None
+    time_zone: str
+    te_ratios: dict[str, Any] | None
+    simulated: bool
+    active: bool
+    history_version: int
+
+
+_COLUMNS = [sites.c[field.name] for field in fields(Site)]
+
+
+def add_site(
+    connection: Connection,
+    key: str,
+    *,
+    name: str | None = None,
+    position: tuple[float, float] | None = None,
+    ndbc_station: str | None = None,
+    time_zone: str | None = None,
+    simulated: bool = False,
+) -> Site:
+    """Add a site. If the key is taken by the same place, update that site and put it back in service."""
+    key = checked_key(key)
+    values: dict[str, Any] = {"active": True}
+    if name is not None:
+        if not name.strip() or len(name) > _MAX_NAME_LENGTH or not name.replace("\xa0", " ").isprintable():
+            raise SwellcastError(f"a site's name is one line of 1 to {_MAX_NAME_LENGTH} characters")
+        values["name"] = name.strip()
+    if position is not None:
+        latitude, longitude = position
+        if not (-90 <= latitude <= 90 and -180 <= longitude <= 360):
+            raise SwellcastError(f"{latitude},{longitude} is not a latitude and longitude in degrees")
+        values |= {"latitude": latitude, "longitude": longitude - 360 if longitude > 180 else longitude}
+    if ndbc_station is not None:
+        values["ndbc_station"] = ndbc_station.upper()
+    if time_zone is not None:
+        if time_zone not in available_timezones():
+            raise SwellcastError(f"{time_zone!r} is not a time zone such as UTC or America/Los_Angeles")
+        values["time_zone"] = time_zone
+    new = insert(sites).values({"key": key, "name": key, "simulated": simulated, **values})
+    same_place = (sites.c.simulated == simulated) & ((sites.c.ndbc_station == new.excluded.ndbc_station).is_not(False))
+    upsert = new.on_conflict_do_update(index_elements=["key"], set_=values, where=same_place)
+    row = connection.execute(upsert.returning(*_COLUMNS)).first()
+    if row is None:
+        raise SwellcastError(f"the key {key!r} is taken by a site with other data; choose another")
+    return Site(*row)
+
+
+def checked_key(key: str) -> str:
+    if not _KEY.fullmatch(key.lower()):
+        raise SwellcastError(f"{key!r} cannot be a site's key: use up to 40 letters, digits, - and _")
+    return key.lower()
+
+
+def list_sites(connection: Connection, *, retired: bool = False) -> list[Site]:
+    """The sites in service, by key; with `retired`, all of them."""
+    query = select(*_COLUMNS).order_by(sites.c.key)
+    return [Site(*row) for row in connection.execute(query if retired else query.where(sites.c.active))]
+
+
+def find_site(connection: Connection, key: str) -> Site | None:
+    if not _KEY.fullmatch(key.lower()):
+        return None
+    row = connection.execute(select(*_COLUMNS).where(sites.c.key == key.lower())).first()
+    return None if row is None else Site(*row)
+
+
+def get_site(connection: Connection, key: str) -> Site:
+    site = find_site(connection, key)
+    if site is None:
+        raise SwellcastError(f"there is no site {key!r}; `swellcast site list` shows them")
+    return site
+
+
+def sites_in_service(connection: Connection, keys: Sequence[str] | None = None) -> list[Site]:
+    """The named sites, or all of them."""
+    active = {site.key: site for site in list_sites(connection)}
+    if not keys:
+        return list(active.values())
+    for key in keys:
+        if key.lower() not in active:
+            site = get_site(connection, key)
+            raise SwellcastError(f"site {site.key} is retired; `swellcast site add {site.key}` brings it back")
+    return [active[key] for key in sorted({key.lower() for key in keys})]
+
+
+def retire_site(connection: Connection, key: str) -> Site:
+    """Stop forecasting for a site. Its inputs and issued forecasts stay."""
+    site = get_site(connection, key)
+    return Site(
+        *connection.execute(update(sites).filter_by(id=site.id).values(active=False).returning(*_COLUMNS)).one()
+    )
+
+
+def set_te_ratios(connection: Connection, site: Site, ratios: dict[str, Any]) -> None:
+    connection.execute(update(sites).filter_by(id=site.id).values(te_ratios=ratios))

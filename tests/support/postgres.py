@@ -1,0 +1,55 @@
+"""One real server for the test session, and a fresh database for each test."""
+
+import itertools
+import socket
+
+import psycopg
+import pytest
+
+from db.connect import connect, disconnect
+from db.embedded import EmbeddedPostgres
+from db.settings import load_settings
+
+_numbers = itertools.count()
+
+
+@pytest.fixture(scope="session")
+def postgres(tmp_path_factory):
+    server = EmbeddedPostgres(tmp_path_factory.mktemp("server"))
+    server.start()
+    with psycopg.connect(server.url(), autocommit=True) as session:
+        session.execute("ALTER SYSTEM SET fsync = off")
+        session.execute("SELECT pg_reload_conf()")
+    yield server
+    server.release()
+
+
+@pytest.fixture
+def database_url(postgres):
+    """An empty database."""
+    name = f"test_{next(_numbers)}"
+    with psycopg.connect(postgres.url(), autocommit=True) as session:
+        session.execute(f"CREATE DATABASE {name}")
+        yield postgres.url(name)
+        disconnect()
+        session.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def settings(database_url, tmp_path, monkeypatch):
+    """Points this process and its children at the test's database, and at feeds that refuse every request."""
+    with socket.socket() as unheard:
+        # Bound but not listening: the port is ours, and connections to it are refused.
+        unheard.bind(("127.0.0.1", 0))
+        dead_feed = f"http://127.0.0.1:{unheard.getsockname()[1]}"
+        monkeypatch.setenv("SWELLCAST_HOME", str(tmp_path / "home"))
+        monkeypatch.setenv("SWELLCAST_DATABASE_URL", database_url)
+        monkeypatch.setenv("SWELLCAST_NDBC_ROOT", dead_feed)
+        monkeypatch.setenv("SWELLCAST_ECMWF_ROOTS", dead_feed)
+        monkeypatch.setenv("SWELLCAST_FEED_RETRIES", "0")
+        yield load_settings()
+
+
+@pytest.fixture
+def engine(settings):
+    return connect(settings)

@@ -1,0 +1,109 @@
+"""What buoys report of the simulated sea, and what a wave model forecasts for it."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from forecasting.clock import Hours, to_hour, to_times
+from forecasting.distribution import Floats
+from forecasting.errors import SwellcastError
+from forecasting.quantities import REPORT_COLUMNS
+from forecasting.simulation.noise import Noise
+from forecasting.simulation.stations import DEMO_STATIONS, DemoStation
+from forecasting.simulation.weather import regional_noise, true_state
+from forecasting.sources.ecmwf_schedule import STEPS_H
+
+_REPORTED_BEFORE_HOUR = timedelta(minutes=10)
+_RELATIVE_NOISE = {"hs": 0.045, "te": 0.025, "tp": 0.07, "apd": 0.025, "wind_ms": 0.05, "gust_ms": 0.03}
+_DECIMALS = {"hs": 2, "te": 2, "tp": 2, "apd": 2, "wave_dir_deg": 0, "wind_dir_deg": 0}
+_LOST_REPORT_SHARE = 0.004
+_ANCHOR_OUTAGE_H = (-3 * 24, 30 * 24)
+_OUTAGE_EVERY_H = 120 * 24
+_OUTAGE_LENGTH_H = (4 * 24, 14 * 24)
+# Of the logarithm: bias, the error at step 0, and the error that each day of lead adds.
+_GUIDANCE_ERRORS = {"hs": (-0.07, 0.07, 0.045), "te": (0.04, 0.035, 0.018)}
+# Keeps the noise of one run clear of the next run's.
+_POSITIONS_PER_RUN_HOUR = 1000
+
+
+class SimulatedSea:
+    """A pure function of seed, anchor and time.
+
+    The anchor is the demo's "now": one buoy fell silent three days before it, and a storm peaks a day and a half
+    after it. Keep it from one start to the next, as the seed.
+    """
+
+    def __init__(self, seed: int, anchor: datetime) -> None:
+        self.seed, self.anchor = seed, anchor
+        self._noise = Noise(seed)
+
+    def reports(self, station: DemoStation | str, start: datetime, end: datetime) -> pd.DataFrame:
+        """The raw reports from `start` to `end`, both included: one at ten to each hour, unless the buoy is silent."""
+        station = _find(station)
+        first = to_hour(start)
+        hours = np.arange(first, max(first, to_hour(end) + 1) + 1)
+        state = self._truth(station, first, int(hours[-1]))
+        for name, spread in _RELATIVE_NOISE.items():
+            state[name] = state[name] * np.exp(spread * self._noise.normal(f"{station.id}/sensor/{name}", hours))
+        values = {name: state[name].round(_DECIMALS.get(name, 1)) for name in REPORT_COLUMNS}
+        for name in ("wave_dir_deg", "wind_dir_deg"):
+            values[name] %= 360
+        times = to_times(hours).as_unit("us") - _REPORTED_BEFORE_HOUR
+        frame = pd.DataFrame({"time": times, **values, "source_flag": ""})
+        return frame[(times >= start) & (times <= end) & ~self._silent(station, hours)].reset_index(drop=True)
+
+    def guidance(self, run_times: Iterable[datetime]) -> pd.DataFrame:
+        """The guidance frame of these runs, for every station and step."""
+        runs = np.array([to_hour(time) for time in run_times], dtype=np.int64)
+        valid = runs[:, None] + np.array(STEPS_H)
+        times = {
+            "run_time": to_times(np.repeat(runs, len(STEPS_H))).as_unit("us"),
+            "valid_time": to_times(valid.ravel()).as_unit("us"),
+        }
+        frames = [pd.DataFrame({"site": each.id, **times, **self._forecast(each, valid)}) for each in DEMO_STATIONS]
+        return pd.concat(frames, ignore_index=True)
+
+    def _truth(self, station: DemoStation, first: int, last: int) -> dict[str, Floats]:
+        return true_state(self._noise, station, first, last, to_hour(self.anchor))
+
+    def _forecast(self, station: DemoStation, valid: Hours) -> dict[str, Floats]:
+        if not valid.size:
+            return {name: np.empty(0) for name in _GUIDANCE_ERRORS}
+        hours = np.arange(valid.min(), valid.max() + 1)
+        truth, at = self._truth(station, int(hours[0]), int(hours[-1])), valid - hours[0]
+        along_run = valid[:, :1] * _POSITIONS_PER_RUN_HOUR + np.arange(len(STEPS_H))
+        lead_days = np.array(STEPS_H) / 24
+        forecast = {}
+        for name, (bias, at_start, per_day) in _GUIDANCE_ERRORS.items():
+            of_the_model = regional_noise(self._noise, f"model/{name}", station, hours, 8)[at]
+            of_all_runs = regional_noise(self._noise, f"runs/{name}", station, hours, 10)[at]
+            of_this_run = regional_noise(self._noise, f"run/{name}", station, along_run, 3)
+            error = bias + at_start * of_the_model + per_day * lead_days * (0.6 * of_all_runs + 0.8 * of_this_run)
+            forecast[name] = (truth[name][at] * np.exp(error)).round(3).ravel()
+        return forecast
+
+    def _silent(self, station: DemoStation, hours: Hours) -> NDArray[np.bool_]:
+        since_anchor = hours - to_hour(self.anchor)
+        lost = self._noise.uniform(f"{station.id}/lost", hours) < _LOST_REPORT_SHARE
+        if not station.has_outages:
+            return lost
+        period, into_period = np.divmod(hours, _OUTAGE_EVERY_H)
+        shortest, longest = _OUTAGE_LENGTH_H
+        begins = self._noise.uniform(f"{station.id}/outage", period) * (_OUTAGE_EVERY_H - longest)
+        length = shortest + self._noise.uniform(f"{station.id}/repair", period) * (longest - shortest)
+        routine = (into_period >= begins) & (into_period < begins + length)
+        return np.asarray(
+            lost | routine | ((since_anchor > _ANCHOR_OUTAGE_H[0]) & (since_anchor <= _ANCHOR_OUTAGE_H[1]))
+        )
+
+
+def _find(station: DemoStation | str) -> DemoStation:
+    if isinstance(station, DemoStation):
+        return station
+    for known in DEMO_STATIONS:
+        if known.id == station.upper():
+            return known
+    raise SwellcastError(f"the simulated sea has no station {station!r}, only {', '.join(s.id for s in DEMO_STATIONS)}")

@@ -1,0 +1,23 @@
+"""The made-up buoys of the demo."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class DemoStation:
+    id: str
+    name: str
+    lat: float
+    lon: float
+    # Stations of one region share their weather, their swell and the wave model's errors.
+    region: str
+    weather_delay_h: int = 0
+    exposure: float = 1.0
+    has_outages: bool = False
+
+
+DEMO_STATIONS = (
+    DemoStation("DEMO1", "Simulated Petrel Bank", 44.52, -124.77, "north"),
+    DemoStation("DEMO2", "Simulated Puffin Shoal", 44.73, -124.48, "north", 1, 0.92, has_outages=True),
+    DemoStation("DEMO3", "Simulated Cape Albatross", 42.03, -124.98, "south", exposure=0.85),
+)

@@ -1,0 +1,96 @@
+"""GRIB messages through cfgrib. Importing this loads ecCodes, so other modules import it only when they need it."""
+
+import threading
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import cfgrib.messages
+import eccodes
+import numpy as np
+import xarray as xr
+from cfgrib.xarray_plugin import CfGribBackend
+
+from forecasting.distribution import Floats
+from forecasting.errors import InputError
+from forecasting.sources.grib_cells import KM_PER_DEGREE, Points, SiteCells
+
+# ecCodes keeps global state. Hold this for every call into it, reading or writing.
+ECCODES_LOCK = threading.RLock()
+DAMAGE = (eccodes.GribInternalError, KeyError, ValueError, IndexError)
+
+_ECMWF = 98
+# By ecCodes parameter id. The last two are NOAA's "primary" period and direction: those of the spectral peak.
+_COLUMNS = {140229: "hs", 3100: "hs", 140231: "tp", 140230: "wave_dir_deg", 260234: "tp", 260233: "wave_dir_deg"}
+_MEAN_PERIOD = 140232
+_END_MARK = b"7777"
+
+
+class Message(cfgrib.messages.Message):
+    """One field. Use it only while holding ECCODES_LOCK."""
+
+    def __del__(self) -> None:
+        # A traceback can keep a message alive until some other thread collects it.
+        with ECCODES_LOCK:
+            super().__del__()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "Message":
+        whole = content[:4] == b"GRIB" and content[-4:] == _END_MARK and int.from_bytes(content[8:16]) == len(content)
+        if not whole:
+            raise ValueError("not one whole GRIB2 message")
+        return cls(codes_id=eccodes.codes_new_from_message(content))
+
+    @property
+    def column(self) -> str | None:
+        """The guidance column this field fills, if any."""
+        if self.get("dataType") == "es":  # an ensemble's spread carries the parameter id of the quantity itself
+            return None
+        if self["paramId"] == _MEAN_PERIOD:
+            # GRIB does not say which moments a "mean period" uses. ECMWF's is m(-1)/m0; other centres' vary.
+            return "te" if self["centre:int"] == _ECMWF else None
+        return _COLUMNS.get(self["paramId"])
+
+    @property
+    def run_time(self) -> datetime:
+        return _to_time(self["dataDate"], self["dataTime"])
+
+    @property
+    def valid_time(self) -> datetime:
+        return _to_time(self["validityDate"], self["validityTime"])
+
+    def site_cells(self, points: Points) -> SiteCells:
+        # Without the CF geography every cell gets its own position, whatever the grid and its scanning order.
+        grid = xr.open_dataset([self], engine=CfGribBackend, encode_cf=(), cache_geo_coords=False, errors="raise")  # type: ignore[arg-type]
+        if "latitude" not in grid:
+            raise ValueError(f"its {self['gridType']} grid gives no positions")
+        lat, lon = np.atleast_1d(grid["latitude"].to_numpy(), grid["longitude"].to_numpy())
+        if self.get("alternativeRowScanning") and self["gridType"] in ("regular_ll", "regular_gg"):
+            lon = lon.reshape(self["Nj"], -1).copy()
+            lon[1::2] = lon[1::2, ::-1]
+        increment_deg = max(self.get(f"{axis}DirectionIncrementInDegrees", 0) for axis in "ij")
+        return SiteCells(lat, lon.ravel(), increment_deg * KM_PER_DEGREE, points)
+
+    def values_at(self, cells: SiteCells) -> Floats:
+        return cells.pick(np.atleast_1d(self["values"]), cfgrib.messages.MISSING_VAUE_INDICATOR)
+
+
+class _MessageStream(cfgrib.messages.FileStream):
+    def message_from_file(self, file: BinaryIO, offset: int | None = None, **options: Any) -> Message:
+        return Message.from_file(file, offset, **options)
+
+
+def messages_in(path: Path) -> Iterator[Message]:
+    """The fields of a file, one at a time. No index file is written, and mixed level types hide nothing."""
+    try:
+        for _, message in _MessageStream(str(path), errors="raise").items():
+            yield message
+    except EOFError:
+        raise InputError(path, "holds no whole GRIB message") from None
+    except eccodes.PrematureEndOfFileError:
+        raise InputError(path, "is cut short in the middle of a GRIB message; download it again") from None
+
+
+def _to_time(date: int, time: int) -> datetime:
+    return datetime(date // 10000, date // 100 % 100, date % 100, time // 100, time % 100, tzinfo=UTC)

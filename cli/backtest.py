@@ -1,3 +1,98 @@
+"""`swellcast backtest`: replay buoy files through a model and score it."""
+
+import math
+import sys
+from contextlib import ExitStack
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from cli.output import replacing, say
+from cli.read_options import DateOrderOption, DecimalOption, HeightUnitOption, TimezoneOption
+from forecasting.errors import SwellcastError
+from forecasting.quantities import Variable
+from forecasting.sources.read_options import ReadOptions
+
 app = typer.Typer()
+
+
+@app.command()
+def backtest(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Buoy files of one site.")],
+    test_from: Annotated[str, typer.Option(metavar="DATE", help="The first issue time. Tuning uses what lies before.")],
+    test_to: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="The last issue time; a bare date is 00:00 UTC.", show_default="last report"),
+    ] = None,
+    guidance: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="CSV of run_time,valid_time,hs and perhaps te, or GRIB.")
+    ] = None,
+    at: Annotated[str | None, typer.Option(metavar="LAT,LON", help="The site, for GRIB guidance.")] = None,
+    guidance_delay: Annotated[str, typer.Option(metavar="HOURS", help="From a run's start until it is known.")] = "8h",
+    variable: Variable = Variable.HS,
+    model: Annotated[str, typer.Option(metavar="NAME", help="A wrong name lists the models.")] = "best",
+    te_ratio: Annotated[
+        float | None, typer.Option(metavar="R", help="Te over APD, where there are no spectra.")
+    ] = None,
+    leads: Annotated[str | None, typer.Option(metavar="3,6", help="Hours ahead.", show_default="all published")] = None,
+    every: Annotated[str, typer.Option(metavar="HOURS", help="The step between issue times.")] = "3h",
+    threshold: Annotated[
+        float | None, typer.Option(metavar="X", help="Adds p_exceed, the chance of X or more.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every forecast to this CSV.")] = None,
+    date_order: DateOrderOption = None,
+    height_unit: HeightUnitOption = None,
+    decimal: DecimalOption = None,
+    timezone: TimezoneOption = None,
+) -> None:
+    """Forecast a past period from buoy files, and print scores by lead beside the baselines as CSV."""
+    from cli.arguments import parse_hours, parse_leads, refuse_overwrite
+    from cli.progress import progress
+    from forecasting.clock import HORIZON_H, Hours, parse_time
+    from forecasting.distribution import Distribution
+    from forecasting.models import model_class
+    from forecasting.sources.grib_cells import parse_point
+    from forecasting.verification.backtest import Backtest, issue_hours
+    from forecasting.verification.forecast_file import ForecastFile
+    from forecasting.verification.site_record import read_site_record
+
+    model_class(model)
+    if model == "guidance" and not guidance:
+        raise SwellcastError("the model guidance needs --guidance FILE")
+    for name, value in (("--te-ratio", te_ratio), ("--threshold", threshold)):
+        if value is not None and not 0 < value < math.inf:
+            raise SwellcastError(f"{name} must be a number above zero, not {value}")
+    refuse_overwrite(out, [*files, *(guidance or [])])
+    first, lead_hours, step_h = parse_time(test_from), parse_leads(leads), parse_hours("--every", every, least=1)
+    last = parse_time(test_to) if test_to else None
+
+    record = read_site_record(
+        files,
+        first,
+        te_ratio=te_ratio,
+        guidance_files=guidance or (),
+        point=parse_point(at) if at else None,
+        guidance_delay=timedelta(hours=parse_hours("--guidance-delay", guidance_delay, least=0)),
+        options=ReadOptions(date_order, height_unit, decimal, timezone),
+    )
+    last = record.hourly["time"].max() if last is None else last
+    issues = issue_hours(first, last, step_h)
+    replay = Backtest(record.known_at(last + timedelta(hours=HORIZON_H)), variable, issues, lead_hours)
+    if guidance and not replay.is_guided:
+        say(f"warning: the guidance gives no {variable} in the test period")
+
+    with ExitStack() as stack:
+        writer = ForecastFile(stack.enter_context(replacing(out)), lead_hours, threshold) if out else None
+        advance = stack.enter_context(progress(f"Backtest of {model}"))
+
+        def receive(done: Hours, forecast: Distribution) -> None:
+            if writer:
+                writer.write(done, forecast)
+            advance((done[-1] - issues[0] + 1) / (issues[-1] - issues[0] + 1))
+
+        table = replay.scores(model, receive)
+    if table.empty:
+        say(f"warning: no good {variable} value lies in the test period, so nothing could be scored")
+    table.to_csv(sys.stdout, float_format="%.4g", lineterminator="\n")

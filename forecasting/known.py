@@ -116,7 +116,7 @@ class Known:
         """For each site, the state of the inputs to a forecast issued now."""
         ages: Hours = np.arange(USEFUL_REPORT_H + 1)
         reported: NDArray[np.bool_] = np.isfinite(self.observed(variable, self.hour - ages))
-        guided = np.isfinite(self.guidance("te" if variable == Variable.TE else "hs", self.hour, 1))
+        guided = np.isfinite(self.guidance(variable.guided_by, self.hour, 1))
         states = []
         for seen, has_run, run_age in zip(reported, guided, self.guidance_age_h(self.hour), strict=True):
             age = int(seen.argmax()) if seen.any() else None

@@ -8,6 +8,11 @@ class Variable(StrEnum):
     TE = "te"
     FLUX = "flux"
 
+    @property
+    def guided_by(self) -> "Variable":
+        """What a wave model must give to guide this variable. For flux, Hs is enough."""
+        return Variable.TE if self == Variable.TE else Variable.HS
+
 
 UNITS = {Variable.HS: "m", Variable.TE: "s", Variable.FLUX: "kW/m"}
 LABELS = {Variable.HS: "Significant wave height", Variable.TE: "Energy period", Variable.FLUX: "Wave energy flux"}

@@ -69,7 +69,9 @@ class Head:
     def learn(self, state: State, cycles: Hours, design: Design, outcomes: Floats, forgetting: ArrayLike) -> "Fitted":
         """`design` and `outcomes` run over the `with_pending` cycles, at the knots."""
         centre_fit, width_fit, shape_fit = self._regressions(design)
-        first_centre, first_width = (np.broadcast_to(a, outcomes.shape) for a in (design.first_centre, design.first_width))
+        first_centre, first_width = (
+            np.broadcast_to(a, outcomes.shape) for a in (design.first_centre, design.first_width)
+        )
 
         regressors = _stacked(design.centre, outcomes)
         centre_theta = centre_fit.learn(state, cycles, regressors, outcomes - first_centre, forgetting).theta
@@ -83,7 +85,9 @@ class Head:
         width = remember(state, f"{self.name}.issued_width", width)
 
         regressors = _stacked(design.shape(centre), outcomes)
-        shape_theta = shape_fit.learn(state, cycles, regressors, (outcomes - centre) / width, self.shape_forgetting).theta
+        shape_theta = shape_fit.learn(
+            state, cycles, regressors, (outcomes - centre) / width, self.shape_forgetting
+        ).theta
         return Fitted(self.knots, cycles, centre_theta, width_theta, shape_theta, Output(centre, width))
 
     def _regressions(self, design: Design) -> tuple[LeadRegression, LeadRegression, LeadRegression]:
@@ -95,11 +99,19 @@ class Head:
         shape = np.zeros((len(LEVELS), 1 + shapes))
         shape[:, 0] = NORMAL_SCORES
         return (
-            LeadRegression(f"{self.name}.centre", self.knots, centre, _weights(self.centre_weight, len(design.centre), 0.1)),
             LeadRegression(
-                f"{self.name}.width", self.knots, np.zeros((1, 1 + widths)), _weights(self.width_weight, widths, 0.1), _width_error
+                f"{self.name}.centre", self.knots, centre, _weights(self.centre_weight, len(design.centre), 0.1)
             ),
-            LeadRegression(f"{self.name}.shape", self.knots, shape, _weights(self.shape_weight, shapes, 0.5), quantile_error),
+            LeadRegression(
+                f"{self.name}.width",
+                self.knots,
+                np.zeros((1, 1 + widths)),
+                _weights(self.width_weight, widths, 0.1),
+                _width_error,
+            ),
+            LeadRegression(
+                f"{self.name}.shape", self.knots, shape, _weights(self.shape_weight, shapes, 0.5), quantile_error
+            ),
         )
 
 

@@ -71,7 +71,9 @@ class LeadRegression:
         fresh = LeastSquares.start(prior, self.prior_weight)
         return {f"{self.name}.{part}": getattr(fresh, part) for part in _PARTS}
 
-    def learn(self, state: State, cycles: Hours, regressors: Floats, outcomes: Floats, forgetting: ArrayLike) -> Learned:
+    def learn(
+        self, state: State, cycles: Hours, regressors: Floats, outcomes: Floats, forgetting: ArrayLike
+    ) -> Learned:
         """Walk over `cycles`. The data are by site, `with_pending` cycle of issue and lead; NaN skips a case."""
         fit = LeastSquares(*(state[f"{self.name}.{part}"] for part in _PARTS))
         regressors, outcomes = when_verified(regressors, self.leads), when_verified(outcomes, self.leads)

@@ -97,7 +97,9 @@ def _walk(
     outcomes = np.where(past.is_new[..., None], past.outcomes(taught), np.nan)
     outcomes = np.broadcast_to(outcomes, regressors.shape[:-1])
     learned = regression.learn(state, past.issues[PENDING:], regressors, outcomes, forgetting)
-    return learned.theta[..., 0, :], smooth_squares(state, f"{regression.name}.beta", learned.errors[..., 0], forgetting)
+    return learned.theta[..., 0, :], smooth_squares(
+        state, f"{regression.name}.beta", learned.errors[..., 0], forgetting
+    )
 
 
 def _tune(variable: Variable, known: Known) -> tuple[float, Hours]:
@@ -119,7 +121,9 @@ def _tune(variable: Variable, known: Known) -> tuple[float, Hours]:
         past = Situation(known.at(min(cycles[-1] + LEADS_H[-1], known.hour)), variable, with_pending(cycles))
         theta, beta = _walk(regression, state, past, orders[:, None], factors[:, None, None])
         taught = past.leads_to_learn(LEADS_H)
-        errors = past.outcomes(taught)[:, PENDING:] - np.vecdot(theta, _regressors(regression, past, taught)[:, PENDING:])
+        errors = past.outcomes(taught)[:, PENDING:] - np.vecdot(
+            theta, _regressors(regression, past, taught)[:, PENDING:]
+        )
         scored = (cycles > max(validation_from, start)) & past.is_new[0, PENDING:]
         ignorance += np.nansum((np.log(beta) + errors**2 / beta)[:, scored], axis=1)
     ignorance = ignorance.reshape(len(FORGETTING_FACTORS), MAX_LAG + 1, len(LEADS_H))

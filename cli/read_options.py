@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from forecasting.sources.read_options import DateOrder, DecimalMark, HeightUnit
+from forecasting.sources.read_options import DateOrder, DecimalMark, HeightUnit, Period
 
 _PANEL = "Ambiguous files"
 
@@ -25,4 +25,8 @@ TimezoneOption = Annotated[
     typer.Option(
         "--timezone", metavar="ZONE", help="The zone of times without an offset, if not UTC.", rich_help_panel=_PANEL
     ),
+]
+PeriodOption = Annotated[
+    Period | None,
+    typer.Option("--period", help="What a buoy file's column named just 'period' holds.", rich_help_panel=_PANEL),
 ]

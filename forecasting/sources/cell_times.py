@@ -44,6 +44,16 @@ def utc_index(seconds: NDArray[np.int64] | NDArray[np.float64]) -> pd.DatetimeIn
     return pd.DatetimeIndex(microseconds.view("datetime64[us]"), tz="UTC")
 
 
+def civil_times(*parts: NDArray[np.float64]) -> pd.DatetimeIndex:
+    """From columns of year, month, day and perhaps hour and minute. NaT where there is no such time."""
+    given = np.array([*parts, *[np.zeros_like(parts[0])] * (5 - len(parts))])
+    whole = (given >= 0) & (given < 10_000) & (given == np.floor(given))
+    year, month, day, hour, minute = np.where(whole, given, 0).astype(np.int64)
+    seconds, valid = civil_seconds(full_year(year), month, day)
+    clock = hour * 3600 + minute * 60
+    return utc_index(seconds + clock).where(valid & whole.all(axis=0) & (minute < 60) & (clock <= 86400))
+
+
 def to_utc(cells: pa.Array, options: ReadOptions, zone_needed: bool = False) -> pd.DatetimeIndex:
     """`zone_needed`: the file says that its times are local, so those without an offset cannot be taken for UTC."""
     try:

@@ -24,6 +24,12 @@ class DecimalMark(StrEnum):
     COMMA = "comma"
 
 
+class Period(StrEnum):
+    TE = "te"
+    TP = "tp"
+    APD = "apd"
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """None leaves it to the file. A unit or UTC offset written in the file always holds."""
@@ -32,6 +38,7 @@ class ReadOptions:
     height_unit: HeightUnit | None = None
     decimal: DecimalMark | None = None
     timezone: str | None = None
+    period: Period | None = None
 
     def __post_init__(self) -> None:
         try:

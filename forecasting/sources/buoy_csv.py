@@ -1,0 +1,134 @@
+"""A user's own table of buoy reports: time, Hs, and perhaps periods and weather."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from forecasting.errors import InputError, NoWavesError
+from forecasting.sources import units
+from forecasting.sources.cell_times import civil_times
+from forecasting.sources.energy_period import MEASURED
+from forecasting.sources.quality import PROVIDER_PREFIX
+from forecasting.sources.report_frame import report_frame, require_waves
+from forecasting.sources.spectra import Floats
+from forecasting.sources.table import Table
+
+log = logging.getLogger(__name__)
+
+_TIME = ("datetime", "timestamp", "date and time", "valid_time", "obs_time", "observation_time")
+_CLOCK = ("time", "hour", "hh")
+_PARTS = (("year", "yyyy", "yy"), ("month", "MM", "mo"), ("day", "dd"), ("hour", "hh", "hr"), ("minute", "min", "mn"))
+_HS = (
+    *("hs", "hm0", "hmo", "swh", "wvht", "hsig", "vhm0", "wave_hs", "significant_wave_height", "sig_wave_height"),
+    *("sea_surface_wave_significant_height", "wave_height", "h1/3", "height"),
+)
+_UNNAMED_PERIOD = ("period", "wave_period")
+_OTHERS: dict[str, tuple[tuple[str, ...], Mapping[str, float]]] = {
+    "te": (("te", "energy_period", "wave_energy_period", "tm-10", "vtm10"), units.SECONDS),
+    "tp": (
+        ("tp", "dpd", "tpeak", "vtpk", "wave_tp", "peak_period", "peak_wave_period", "dominant_period"),
+        units.SECONDS,
+    ),
+    "apd": (
+        ("apd", "tz", "tm02", "t02", "vtm02", "zero_crossing_period", "average_period", "mean_period", "tm01", "tm"),
+        units.SECONDS,
+    ),
+    "wave_dir_deg": (("wave_dir", "wave_direction", "mwd", "mean_wave_direction"), units.DEGREES),
+    "wind_ms": (("wind", "wind_speed", "wspd"), units.METRES_PER_SECOND),
+    "gust_ms": (("gust", "wind_gust", "gst"), units.METRES_PER_SECOND),
+    "wind_dir_deg": (("wind_dir", "wind_direction", "wdir", "wd"), units.DEGREES),
+    "pressure_hpa": (("pressure", "air_pressure", "pres", "bar"), units.HECTOPASCALS),
+    "air_temp_c": (("air_temp", "air_temperature", "atmp"), units.CELSIUS),
+    "sea_temp_c": (("sea_temp", "sea_temperature", "water_temperature", "sst", "wtmp"), units.CELSIUS),
+}
+# Values that look like a code for no value, but are real in these columns.
+_REAL = {
+    "wave_dir_deg": (99, 99.9, 99.99),
+    "wind_dir_deg": (99, 99.9, 99.99),
+    "pressure_hpa": (99, 99.9, 99.99, 999, 999.9, 99999),
+    "air_temp_c": (-9,),
+}
+HEADER_NAMES = (*_TIME, "time", "date", *_PARTS[0], *_HS)
+
+
+def buoy_reports(table: Table) -> pd.DataFrame:
+    if table.find("run_time") is not None:
+        raise NoWavesError(table.source, "holds no buoy reports: it is wave-model guidance, as --guidance takes it")
+    height = table.find(*_HS)
+    if height is None and table.find(*HEADER_NAMES) is None:
+        raise InputError(table.source, f"is not an NDBC file, nor a table with time and hs; {table.describe_header()}")
+    values = {name: _values(table, name) for name in _OTHERS}
+    if height is not None:
+        values["hs"] = table.metres(height)
+    if all(np.isnan(values[name]).all() for name in ("te", "tp", "apd")):
+        values |= _unnamed_period(table)
+    flags = {}
+    if (te_source := table.find("te_source")) is not None:
+        # The output of `swellcast read`: what was derived is derived again.
+        values["te"] = np.where([kind == MEASURED for kind in table.text(te_source)], values["te"], np.nan)
+        if (flag := table.find("flag")) is not None:
+            flags["source_flag"] = [text.partition(PROVIDER_PREFIX)[2] for text in table.text(flag)]
+    cause = f"it has no column 'hs'; {table.describe_header()}" if height is None else "no row has a wave height"
+    return require_waves(report_frame(_times(table), {**values, **flags}), table.source, cause)
+
+
+def refuse_several_stations(table: Table) -> None:
+    column = table.find("station", "station_id", "stn_id", "site", "buoy", "buoy_id")
+    stations = sorted(set(table.text(column)) - {""}) if column is not None else []
+    if len(stations) > 1:
+        raise InputError(table.source, f"mixes stations, such as {stations[0]!r} and {stations[1]!r}; give one a file")
+
+
+def _values(table: Table, name: str) -> Floats:
+    names, factors = _OTHERS[name]
+    column = table.find(*names)
+    if column is None:
+        return np.full(len(table), np.nan)
+    unit = table.unit(column)
+    if unit and unit not in factors:
+        log.warning("%s: column %r is left out, as its unit is not known", table.source, table.header[column])
+        return np.full(len(table), np.nan)
+    return table.measured(column, _REAL.get(name, ())) * factors.get(unit, 1.0)
+
+
+def _unnamed_period(table: Table) -> dict[str, Floats]:
+    column = table.find(*_UNNAMED_PERIOD)
+    if column is None:
+        return {}
+    if table.options.period is None:
+        cause = (
+            f"column {table.header[column]!r} may be the energy, peak or average period, which differ by up to half;"
+            " name it te, tp or apd, or settle it with --period te, tp or apd"
+        )
+        raise InputError(table.source, cause, table.header_line)
+    return {table.options.period.value: table.measured(column)}
+
+
+def _times(table: Table) -> pd.DatetimeIndex:
+    whole, date, clock = table.find(*_TIME), table.find("date"), table.find(*_CLOCK)
+    if whole is not None:
+        return table.times(whole)
+    parts = [table.find(*names) for names in _PARTS]
+    if None not in parts[:4]:
+        if parts[4] is None and table.header[1:5:3] == ("MM", "mm"):
+            parts[4] = 4
+        return _times_from_parts(table, [column for column in parts if column is not None])
+    if date is None:
+        return table.times(table.require("time"))
+    if clock is None:
+        return table.times(date)
+    holds_dates = any(len(cell) >= 10 and ":" not in cell[:3] and cell[1] != "." for cell in table.text(clock)[:1])
+    return table.times(clock) if holds_dates else table.times(date, clock)
+
+
+def _times_from_parts(table: Table, columns: list[int]) -> pd.DatetimeIndex:
+    times = civil_times(*(table.numbers(column) for column in columns))
+    if times.hasnans:
+        raise table.error(int(times.isna().argmax()), "its year, month, day and hour are no date and time")
+    # As one column of text, to take the zone as any other time does.
+    joined = pa.array(times.tz_localize(None)).cast(pa.string())
+    return replace(table, header=(table.header[columns[3]],), columns=(joined,)).times(0)

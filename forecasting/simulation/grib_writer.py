@@ -41,7 +41,7 @@ def encode_field(parameter: str, run_time: datetime, step_h: int, at_stations: F
 @cache
 def _station_weights() -> Floats:
     """By cell and station: inverse squared distance from the station's own cell."""
-    own_cells = [distance_km(station.lat, station.lon, _LAT, _LON).argmin() for station in DEMO_STATIONS]
+    own_cells = [distance_km(station.latitude, station.longitude, _LAT, _LON).argmin() for station in DEMO_STATIONS]
     weights = 1 / (distance_km(_LAT[:, None], _LON[:, None], _LAT[own_cells], _LON[own_cells]) ** 2 + 1e-9)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 

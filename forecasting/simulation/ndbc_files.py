@@ -65,8 +65,8 @@ class NdbcFiles:
 
 def _active_stations() -> str:
     rows = "".join(
-        f'  <station id="{station.id.lower()}" lat="{station.lat}" lon="{station.lon}" name="{station.name}"'
-        ' owner="Simulation" pgm="Simulation" type="buoy" met="y" currents="n" waterquality="n" dart="n"/>\n'
+        f'  <station id="{station.id.lower()}" lat="{station.latitude}" lon="{station.longitude}"'
+        f' name="{station.name}" owner="Simulation" type="buoy" met="y" currents="n" waterquality="n" dart="n"/>\n'
         for station in DEMO_STATIONS
     )
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<stations count="{len(DEMO_STATIONS)}">\n{rows}</stations>\n'
@@ -74,7 +74,8 @@ def _active_stations() -> str:
 
 def _station_table() -> str:
     rows = "".join(
-        f"{station.id.lower()}|SIM|Simulated buoy||{station.name}||{station.lat:.3f} N {-station.lon:.3f} W|P| |\n"
+        f"{station.id.lower()}|SIM|Simulated buoy||{station.name}||"
+        f"{station.latitude:.3f} N {-station.longitude:.3f} W|P| |\n"
         for station in DEMO_STATIONS
     )
     return f"# STATION_ID | OWNER | TTYPE | HULL | NAME | PAYLOAD | LOCATION | TIMEZONE | FORECAST | NOTE\n#\n{rows}"

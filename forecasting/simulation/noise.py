@@ -16,7 +16,7 @@ class Noise:
     seed: int
 
     def uniform(self, name: str, positions: ArrayLike) -> Floats:
-        """Between 0 and 1, by the SplitMix64 generator (Steele, Lea and Flood 2014) with the position as its counter."""
+        """Between 0 and 1, by SplitMix64 (Steele, Lea and Flood 2014) with the position as its counter."""
         start = np.uint64(int.from_bytes(hashlib.blake2b(f"{self.seed}/{name}".encode(), digest_size=8).digest()))
         bits = np.asarray(positions, dtype=np.int64).view(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + start
         for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):

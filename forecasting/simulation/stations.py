@@ -7,8 +7,8 @@ from dataclasses import dataclass
 class DemoStation:
     id: str
     name: str
-    lat: float
-    lon: float
+    latitude: float
+    longitude: float
     # Stations of one region share their weather, their swell and the wave model's errors.
     region: str
     weather_delay_h: int = 0

@@ -35,7 +35,7 @@ def true_state(noise: Noise, station: DemoStation, first: int, last: int, anchor
         return regional_noise(noise, name, station, hours, scale_h)
 
     winter = np.cos(2 * np.pi * (hours - _MIDWINTER_H) / _YEAR_H)
-    afternoon = np.cos(2 * np.pi * (hours + station.lon / 15 - 15) / 24)
+    afternoon = np.cos(2 * np.pi * (hours + station.longitude / 15 - 15) / 24)
     storm = _storms(noise, station, hours, winter, anchor)
     low = wander("low", 12)
     breeze = 6.2 * np.exp(0.12 * winter + 0.25 * _delayed(low, 4) + 0.16 * wander("gusts", 2) + 0.06 * afternoon)

@@ -117,9 +117,7 @@ class _RunDownload:
 
     def take(self, steps: list[int], extraction: Extraction, taken: set[int]) -> None:
         """Adds each good step to `extraction` and `taken`, then raises the first failure, if there was one."""
-        # Two requests tell whether the run is here at all, even if one of those steps never came.
-        probes = steps[0], STEPS_H[0] if steps[0] != STEPS_H[0] else STEPS_H[1]
-        if all(self._get(step, "index", max_bytes=_MAX_INDEX_BYTES) is None for step in probes):
+        if not self._holds_run(steps[0]):
             return
         failures: list[FeedError] = []
         with ThreadPoolExecutor(_DOWNLOAD_THREADS) as pool:
@@ -135,14 +133,24 @@ class _RunDownload:
         if failures:
             raise failures[0]
 
+    def _holds_run(self, first_step: int) -> bool:
+        """Two steps are tried, so that one spoilt or absent index does not hide the whole run."""
+        other_step = STEPS_H[0] if first_step != STEPS_H[0] else STEPS_H[1]
+        try:
+            if self._ranges(first_step):
+                return True
+        except _UnusableError:
+            if not self._ranges(other_step):
+                raise
+            return True
+        return bool(self._ranges(other_step))
+
     def _download(self, failures: list[FeedError], step: int) -> dict[str, bytes] | None:
         if len(failures) >= _BATCH_STEPS or not all(isinstance(failure, _UnusableError) for failure in failures):
             return None
         try:
-            if (index := self._get(step, "index", max_bytes=_MAX_INDEX_BYTES)) is None:
-                return None
             fields = {}
-            for parameter, byte_range in _byte_ranges(index, self._url(step, "index")).items():
+            for parameter, byte_range in self._ranges(step).items():
                 if (field := self._get(step, "grib2", _MAX_FIELD_BYTES, byte_range)) is None:
                     return None
                 fields[parameter] = field
@@ -167,6 +175,11 @@ class _RunDownload:
             except DAMAGE as error:
                 url = http.public_url(self._url(step, "grib2"))
                 raise _UnusableError(f"{url}: the range for {parameter} is unusable: {error}") from None
+
+    def _ranges(self, step: int) -> dict[str, tuple[int, int]]:
+        """Empty if the step is not there."""
+        index = self._get(step, "index", _MAX_INDEX_BYTES)
+        return {} if index is None else _byte_ranges(index, self._url(step, "index"))
 
     def _url(self, step: int, ending: str) -> str:
         return f"{self.root}/{step_path(self.run_time, step)}.{ending}"

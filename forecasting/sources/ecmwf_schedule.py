@@ -67,6 +67,6 @@ def _layout_of(run_time: datetime) -> Layout:
     run = run_time.astimezone(UTC)
     if run < LAYOUTS[0].since or run.hour not in RUN_HOURS or run.timestamp() % 3600:
         raise SwellcastError(
-            f"ECMWF has no open run at {iso(run)}: they start at 00, 06, 12 and 18 UTC, from {LAYOUTS[0].since:%Y-%m-%d}"
+            f"ECMWF has no open run at {iso(run)}: runs are at 00, 06, 12 and 18 UTC from {LAYOUTS[0].since:%Y-%m-%d}"
         )
     return next(layout for layout in reversed(LAYOUTS) if layout.since <= run)

@@ -26,8 +26,13 @@ _Step = tuple[datetime, datetime]
 
 def is_grib(path: Path) -> bool:
     """By content. A bulletin header may come before the first message."""
-    with path.open("rb") as stream:
-        head = stream.read(_HEADER_BYTES)
+    try:
+        if path.is_fifo():  # looking would use up its first bytes, and ecCodes cannot read one anyway
+            return False
+        with path.open("rb") as stream:
+            head = stream.read(_HEADER_BYTES)
+    except OSError as error:
+        raise InputError(path, f"cannot be read: {error.strerror}") from None
     start = head.find(b"GRIB")
     return start >= 0 and head[start + 7 : start + 8] in (b"\x01", b"\x02")
 
@@ -46,7 +51,7 @@ def read_grib(
     paths = list(paths)
     for path in map(Path, paths):
         if not is_grib(path):
-            raise InputError(path, "is not a GRIB file (unpack it first if it is compressed)")
+            raise InputError(path, "is not a GRIB file (if it is compressed or a pipe, save it as a plain file first)")
         columns, names = set(), {}
         with ECCODES_LOCK:
             try:

@@ -25,6 +25,7 @@ _ECMWF = 98
 _COLUMNS = {140229: "hs", 3100: "hs", 140231: "tp", 140230: "wave_dir_deg", 260234: "tp", 260233: "wave_dir_deg"}
 _MEAN_PERIOD = 140232
 _END_MARK = b"7777"
+_TAIL_BYTES = 256
 
 
 class Message(cfgrib.messages.Message):
@@ -83,13 +84,22 @@ class _MessageStream(cfgrib.messages.FileStream):
 
 def messages_in(path: Path) -> Iterator[Message]:
     """The fields of a file, one at a time. No index file is written, and mixed level types hide nothing."""
+    cut_short = InputError(path, "is cut short in the middle of a GRIB message; download it again")
+    if _ends_in_a_start_mark(path):
+        raise cut_short
     try:
         for _, message in _MessageStream(str(path), errors="raise").items():
             yield message
-    except EOFError:
-        raise InputError(path, "holds no whole GRIB message") from None
-    except eccodes.PrematureEndOfFileError:
-        raise InputError(path, "is cut short in the middle of a GRIB message; download it again") from None
+    except (EOFError, eccodes.PrematureEndOfFileError):
+        raise cut_short from None
+
+
+def _ends_in_a_start_mark(path: Path) -> bool:
+    """ecCodes takes the first few bytes of a message for padding."""
+    with path.open("rb") as stream:
+        stream.seek(max(0, path.stat().st_size - _TAIL_BYTES))
+        after_last_message = stream.read().rpartition(_END_MARK)[2].lstrip(b"\0")
+    return after_last_message[:4] in (b"G", b"GR", b"GRI", b"GRIB")
 
 
 def _to_time(date: int, time: int) -> datetime:

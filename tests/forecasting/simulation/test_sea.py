@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from forecasting.quantities import REPORT_COLUMNS
+from forecasting.simulation import DEMO_STATIONS, SimulatedSea
+from forecasting.simulation.noise import Noise
+from forecasting.sources.ecmwf_schedule import run_times
+
+ANCHOR = pd.Timestamp("2026-07-10T09:35Z")
+HOUR, DAY = pd.Timedelta("1h"), pd.Timedelta("1D")
+SEA = SimulatedSea(7, ANCHOR)
+
+
+@pytest.fixture(scope="module")
+def years():
+    return {each.id: SEA.reports(each, ANCHOR - 1095 * DAY, ANCHOR).set_index("time") for each in DEMO_STATIONS}
+
+
+@pytest.fixture(scope="module")
+def errors(years):
+    """Of log Hs, by run and valid time, a column for each site."""
+    guidance = SEA.guidance(run_times(ANCHOR - 365 * DAY, ANCHOR)).pivot(
+        index=["run_time", "valid_time"], columns="site", values="hs"
+    )
+    observed = pd.DataFrame({site: reports["hs"] for site, reports in years.items()}).shift(freq="10min")
+    return np.log(guidance / observed.reindex(guidance.index.get_level_values("valid_time")).to_numpy())
+
+
+def test_noise_is_standard_normal():
+    assert stats.kstest(Noise(1).normal("a", np.arange(-10_000, 10_000)), "norm").pvalue > 0.01
+    assert Noise(1).smooth("a", np.arange(100_000), 3).std() == pytest.approx(1, abs=0.03)
+
+
+@settings(max_examples=15)
+@given(back=st.integers(0, 25_000), length=st.integers(0, 300))
+def test_any_window_is_a_slice_of_the_same_past(years, back, length):
+    start, end = ANCHOR - (back + length) * HOUR, ANCHOR - back * HOUR
+    window = SimulatedSea(7, ANCHOR).reports("DEMO2", start, end).set_index("time")
+    pd.testing.assert_frame_equal(window, years["DEMO2"][start:end], check_exact=True, check_freq=False)
+
+
+def test_a_run_does_not_depend_on_the_others_asked_for():
+    runs = run_times(ANCHOR - 9 * DAY, ANCHOR)
+    together = SEA.guidance(runs).query("run_time == @runs[20]").reset_index(drop=True)
+    pd.testing.assert_frame_equal(together, SEA.guidance([runs[20]]), check_exact=True)
+    assert SEA.guidance([]).columns.tolist() == ["site", "run_time", "valid_time", "hs", "te"]
+
+
+def test_the_seed_changes_the_past_and_a_later_anchor_does_not():
+    def past(seed, anchor):
+        return SimulatedSea(seed, anchor).reports("DEMO1", ANCHOR - 9 * DAY, ANCHOR)
+
+    assert past(7, ANCHOR).equals(past(7, ANCHOR + 5 * DAY))
+    assert not past(7, ANCHOR).equals(past(8, ANCHOR))
+
+
+def test_the_sea_has_seasons_and_follows_its_weather(years):
+    reports = years["DEMO1"]
+    assert reports.columns.tolist() == [*REPORT_COLUMNS, "source_flag"]
+    by_month = reports["hs"].groupby(reports.index.month).mean()
+    assert by_month[1] > 1.4 * by_month[7]
+    rise = reports["hs"].shift(-6) - reports["hs"]
+    assert rise.corr(reports["pressure_hpa"].diff(6)) < -0.2
+    assert reports["hs"].corr(reports["wind_ms"].shift(3)) > 0.5
+    assert ((reports["hs"].between(0.2, 14)) & (reports["te"].between(4, 20))).all()
+
+
+def test_neighbours_share_their_sea_and_their_guidance_errors(years, errors):
+    changes = pd.DataFrame({site: np.log(reports["hs"]) for site, reports in years.items()}).diff(48)
+    for correlation in (changes.corr()["DEMO1"], errors.corr()["DEMO1"]):
+        assert correlation["DEMO2"] > 0.7
+        assert abs(correlation["DEMO3"]) < 0.2
+
+
+def test_guidance_is_biased_and_worsens_with_lead(errors):
+    lead_days = (errors.index.get_level_values(1) - errors.index.get_level_values(0)) // DAY
+    spread = errors["DEMO1"].groupby(lead_days).std()
+    assert spread.is_monotonic_increasing
+    assert spread[5] > 2 * spread[0]
+    assert errors["DEMO1"].mean() < -0.03
+
+
+def test_one_neighbour_is_silent_now_and_has_been_before(years):
+    assert ANCHOR - years["DEMO2"].index[-1] > 2.9 * DAY
+    assert (years["DEMO2"].index.diff() > 3 * DAY).sum() >= 5
+    assert ANCHOR - years["DEMO1"].index[-1] < 3 * HOUR
+
+
+@given(seed=st.integers(0, 10**6), days=st.integers(0, 365))
+def test_a_storm_follows_any_anchor(seed, days):
+    anchor = ANCHOR + days * DAY
+    assert SimulatedSea(seed, anchor).reports("DEMO1", anchor, anchor + 2 * DAY)["hs"].max() > 5

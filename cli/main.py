@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from cli import backtest, grib, operate, read
+from cli import backtest, grib, operate, read, serve
 from forecasting.errors import SwellcastError
 
 app = typer.Typer(
@@ -14,7 +14,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (operate, read, grib, backtest):
+for commands in (serve, operate, read, grib, backtest):
     app.add_typer(commands.app)
 
 

@@ -1,0 +1,135 @@
+"""The commands that run the platform: all of it, or one role in each process."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cli.output import say
+from cli.stack.signals import until_stopped
+
+if TYPE_CHECKING:
+    from db.settings import Settings
+
+app = typer.Typer()
+
+Host = Annotated[str | None, typer.Option(help="The dashboard's address, in place of SWELLCAST_HOST.")]
+Port = Annotated[
+    int | None, typer.Option(min=0, max=65535, help="The dashboard's port, in place of SWELLCAST_PORT; 0 for any.")
+]
+_ROLES = "One role in each process"
+
+
+@app.command()
+def up(
+    host: Host = None,
+    port: Port = None,
+    demo_if_offline: Annotated[
+        bool, typer.Option("--demo-if-offline", help="On a first start where neither feed answers, start the demo.")
+    ] = False,
+) -> None:
+    """Run the platform on the live feeds: database, Prefect, workers, schedules and dashboard."""
+    with until_stopped():
+        from cli.stack.first_start import add_default_sites, any_feed_answers, is_first_start
+        from cli.stack.platform import run_platform
+        from db.connect import disconnect
+
+        settings = _settings(host, port)
+        if demo_if_offline and is_first_start(settings) and not any_feed_answers(settings):
+            say("Neither NDBC nor ECMWF answers, so the demo starts instead. The next start tries them again.")
+            disconnect()
+            demo(port=port)
+        else:
+            run_platform(settings, lambda: add_default_sites(settings))
+
+
+@app.command()
+def demo(
+    once: Annotated[bool, typer.Option("--once", help="Run one cycle, print its forecast as CSV and exit.")] = False,
+    port: Port = None,
+) -> None:
+    """Run the platform on a simulated sea, offline and apart from your data."""
+    if once:
+        _demo_once()
+        return
+    with until_stopped():
+        from cli.stack.demo import open_demo
+        from cli.stack.platform import run_platform
+
+        with open_demo(port) as simulated:
+            run_platform(simulated.settings, simulated.seed)
+
+
+@app.command(rich_help_panel=_ROLES)
+def deploy() -> None:
+    """Migrate the database, add the default sites, register the flows at PREFECT_API_URL and queue the due cycle."""
+    from cli.stack.first_start import add_default_sites
+    from cli.stack.prefect_server import use_given_server
+    from db.connect import connect
+
+    settings = _settings()
+    use_given_server(settings.home)
+    from flows.deployments import BACKFILL, CYCLE, deploy_all
+    from flows.runs import start_run
+
+    connect(settings)
+    deployments = deploy_all()
+    new_sites = add_default_sites(settings)
+    start_run(deployments[CYCLE])
+    if new_sites:
+        start_run(deployments[BACKFILL])
+    say(f"Deployed {', '.join(deployment.name for deployment in deployments)}. The due cycle is queued.")
+
+
+@app.command(rich_help_panel=_ROLES)
+def worker(
+    pool: Annotated[str, typer.Option(help="The work pool to serve.")] = "cpu",
+    name: Annotated[
+        str | None, typer.Option(help="Unique to this worker. With it, a restart takes up the runs that it lost.")
+    ] = None,
+    limit: Annotated[int, typer.Option(min=1, help="Flow runs at a time.")] = 4,
+) -> None:
+    """Run the flows of one work pool of the Prefect server at PREFECT_API_URL."""
+    from cli.stack.prefect_server import use_given_server
+
+    home = _settings().home
+    use_given_server(home)
+    from flows.worker import serve_pool
+
+    serve_pool(pool, name, limit, home)
+
+
+@app.command(rich_help_panel=_ROLES)
+def dashboard(host: Host = None, port: Port = None) -> None:
+    """Serve the dashboard."""
+    with until_stopped():
+        from cli.stack.ports import http_address, listen
+        from dashboard.server import serve
+
+        settings = _settings(host, port)
+        with listen(settings.host, settings.port) as listener:
+            say(f"Dashboard: {http_address(settings.host, listener.getsockname()[1])}")
+            serve(listener)
+
+
+def _demo_once() -> None:
+    from cli.forecast_csv import write_issue
+    from cli.log import showing_log
+    from cli.stack.demo import open_demo
+    from db.connect import connect
+    from flows.cycle import run_cycle
+
+    with open_demo(port=None) as simulated:
+        simulated.seed()
+        with showing_log():
+            result = run_cycle(simulated.settings)
+    result.raise_for_failures()
+    say(result.summary())
+    with connect(simulated.settings).connect() as connection:
+        write_issue(connection, list(result.outcomes), result.issue_time, sys.stdout)
+
+
+def _settings(host: str | None = None, port: int | None = None) -> "Settings":
+    from db.settings import load_settings
+
+    return load_settings(**{name: value for name, value in {"host": host, "port": port}.items() if value is not None})

@@ -1,0 +1,1 @@
+"""The processes of a running platform: how each is started, kept alive and stopped."""

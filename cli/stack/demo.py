@@ -1,0 +1,113 @@
+"""The demo: a simulated sea, its feeds, and a home and database of its own."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import pandas as pd
+from sqlalchemy import Connection
+
+from cli.output import replacing, say
+from cli.stack.ports import LOOPBACK, no_proxy_for_loopback
+from db.connect import connect
+from db.inputs import read_guidance, read_observations
+from db.settings import Settings, load_settings
+from db.sites import Site, add_site
+from flows.arrival import Origin
+from flows.ingest_guidance import store_guidance
+from flows.ingest_reports import store_reports
+from flows.learning import refit_site
+from flows.wall_clock import utc_now
+from forecasting.clock import iso, parse_time
+from forecasting.errors import InputError, SwellcastError
+from forecasting.simulation import DEMO_STATIONS, SimulatedFeeds, SimulatedSea
+from forecasting.sources.ecmwf_schedule import run_times
+
+_SEED = 1
+_HISTORY = timedelta(days=365)
+# Anything newer is left for the cycle to read from the feeds.
+_REPORTS_FROM_FEED = timedelta(days=1)
+_RUNS_FROM_FEED = timedelta(hours=14)
+_SECOND = timedelta(seconds=1)
+
+
+@dataclass(frozen=True)
+class Demo:
+    settings: Settings
+    sea: SimulatedSea
+
+    def seed(self) -> bool:
+        """Stores the history that the feeds will not bring, and fits models on it. Leaves nothing to backfill."""
+        engine, now = connect(self.settings), utc_now()
+        with engine.begin() as connection:
+            sites = [
+                add_site(
+                    connection, one.id, name=one.name, position=(one.lat, one.lon), ndbc_station=one.id, simulated=True
+                )
+                for one in DEMO_STATIONS
+            ]
+            for site in sites:
+                self._extend_reports(connection, site, now)
+            self._extend_guidance(connection, sites, now)
+        for site in sites:
+            refit_site(engine, site, now, first_fit=True)
+        return False
+
+    def _extend_reports(self, connection: Connection, site: Site, now: pd.Timestamp) -> None:
+        start = _after(read_observations(connection, [site], now - _HISTORY)["time"], now - _HISTORY)
+        reports = self.sea.reports(site.key, start, (now - _REPORTS_FROM_FEED).floor("h"))
+        if len(reports):
+            store_reports(connection, site, reports, Origin.FILE, now)
+
+    def _extend_guidance(self, connection: Connection, sites: list[Site], now: pd.Timestamp) -> None:
+        start = _after(read_guidance(connection, sites[:1], now - _HISTORY)["run_time"], now - _HISTORY)
+        if runs := run_times(start, now - _RUNS_FROM_FEED):
+            frame = self.sea.guidance(runs)
+            store_guidance(connection, sites, frame.assign(site=frame["site"].str.lower()), Origin.FILE, now)
+
+
+@contextmanager
+def open_demo(port: int | None) -> Iterator[Demo]:
+    """Serves the feeds, and replaces every setting in this process's environment that could lead to real data."""
+    _forget("SWELLCAST_", "PREFECT_", "PG", but=("SWELLCAST_HOME", "SWELLCAST_PORT"))
+    home = load_settings().home / "demo"
+    for folder in (home.parent, home):
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    sea = SimulatedSea(_SEED, _anchor(home / "first-start"))
+    say("This is the demo: every buoy, report and forecast in it is simulated.")
+    with SimulatedFeeds(sea, utc_now) as feeds:
+        _forget("SWELLCAST_HOME")
+        os.environ.update(
+            SWELLCAST_HOME=str(home),
+            SWELLCAST_HOST=LOOPBACK,
+            SWELLCAST_NDBC_ROOT=feeds.ndbc_root,
+            SWELLCAST_ECMWF_ROOTS=feeds.ecmwf_root,
+            SWELLCAST_BACKFILL_YEARS="0",
+            **no_proxy_for_loopback(),
+        )
+        yield Demo(load_settings(port=port) if port is not None else load_settings(), sea)
+
+
+def _forget(*prefixes: str, but: tuple[str, ...] = ()) -> None:
+    """In any letter case, as settings are read."""
+    for name in list(os.environ):
+        if name.upper().startswith(prefixes) and name.upper() not in but:
+            del os.environ[name]
+
+
+def _anchor(file: Path) -> datetime:
+    """The time of the first start. The sea depends on it, and has to go on from what is stored."""
+    if not file.exists():
+        with replacing(file) as stream:
+            stream.write(f"{iso(utc_now().floor('h'))}\n".encode())
+    try:
+        return parse_time(file.read_text(errors="replace"))
+    except SwellcastError as error:
+        raise InputError(file, f"{error}; delete its folder to start the demo afresh") from None
+
+
+def _after(times: pd.Series, otherwise: datetime) -> datetime:
+    return times.max() + _SECOND if len(times) else otherwise

@@ -1,0 +1,85 @@
+"""The whole platform under one supervisor."""
+
+import os
+import socket
+import time
+from collections.abc import Callable
+from typing import NoReturn
+from uuid import UUID
+
+from cli.output import say
+from cli.stack import prefect_server
+from cli.stack.ports import answers, free_port, http_address
+from cli.stack.supervisor import Supervisor, python_module
+from db.connect import connect
+from db.settings import Settings
+from forecasting.errors import SwellcastError
+
+_CYCLE_WAIT_S = 1800
+_RETRY_SITES_S = 300
+
+
+def run_platform(settings: Settings, prepare_sites: Callable[[], bool]) -> NoReturn:
+    """Runs until interrupted.
+
+    `prepare_sites` is called while Prefect starts, and every few minutes after, as a feed may have been down.
+    It returns whether there are new sites to backfill.
+    Children take their settings from the environment, so that has to agree with `settings`.
+    """
+    with Supervisor(settings.home) as supervisor:
+        port = free_port(settings.host, settings.port)
+        say(f"Starting. Data and logs are in {settings.home}")
+        own_prefect = not os.environ.get("PREFECT_API_URL")
+        if own_prefect:
+            os.environ.update(prefect_server.start_server(supervisor, settings.home))
+        else:
+            prefect_server.use_given_server(settings.home)
+        connect(settings)
+        supervisor.start("dashboard", python_module("cli", "dashboard", f"--host={settings.host}", f"--port={port}"))
+        new_sites = prepare_sites()
+
+        # Only now: Prefect reads its settings on import.
+        from flows.deployments import BACKFILL, CYCLE, POOLS, deploy_all
+        from flows.runs import start_run
+
+        if own_prefect:
+            prefect_server.wait_for_server(supervisor, os.environ["PREFECT_API_URL"])
+        deployments = deploy_all()
+        for pool in POOLS:
+            worker = python_module("cli", "worker", f"--pool={pool}", f"--name=up-{socket.gethostname()}-{pool}")
+            supervisor.start(f"worker-{pool}", worker)
+        cycle = start_run(deployments[CYCLE])
+        address = http_address(settings.host, port)
+        supervisor.wait_until("dashboard", lambda: answers(f"{address}/_stcore/health"))
+        if own_prefect:
+            login = prefect_server.login_file(settings.home)
+            say(f"Prefect:   {os.environ['PREFECT_API_URL'].removesuffix('/api')} (its login is in {login})")
+        say(f"Dashboard: {address}\nCtrl-C stops everything.")
+
+        _follow_cycle(cycle, supervisor)
+        while True:
+            try:
+                if new_sites:
+                    start_run(deployments[BACKFILL])
+                    say("Fetching the sites' history in the background. Forecasts sharpen once it is in.")
+                    new_sites = False
+                time.sleep(_RETRY_SITES_S)
+                if new_sites := prepare_sites():
+                    _follow_cycle(start_run(deployments[CYCLE]), supervisor)
+            except SwellcastError as error:
+                say(f"{error}; trying again in {_RETRY_SITES_S} s")
+                time.sleep(_RETRY_SITES_S)
+
+
+def _follow_cycle(run_id: UUID, supervisor: Supervisor) -> None:
+    from flows.runs import wait_for_run
+
+    try:
+        state = wait_for_run(run_id, _CYCLE_WAIT_S)
+    except SwellcastError as error:
+        say(f"Lost sight of the forecast cycle: {error}")
+        return
+    if state.is_completed():
+        say("The forecast cycle has finished.")
+    else:
+        say(f"The forecast cycle's state is {state.name}; see the worker's log in {supervisor.logs}")

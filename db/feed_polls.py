@@ -57,12 +57,12 @@ def record_poll(
     connection.execute(new.on_conflict_do_update(index_elements=["site_id", "feed"], set_=changes), rows)
 
 
-def archive_years(connection: Connection, site: Site) -> dict[int, datetime]:
-    """When each year of the site's buoy archive was last fetched."""
+def fetched_archives(connection: Connection, site: Site) -> dict[str, datetime]:
+    """When each of the site's archive files was last fetched, by its period: "2023" or "2024-03"."""
     rows = connection.execute(select(archive_fetches).filter_by(site_id=site.id))
-    return {row.year: row.fetched_at for row in rows}
+    return {row.period: row.fetched_at for row in rows}
 
 
-def record_archive_year(connection: Connection, site: Site, year: int, time: datetime) -> None:
-    new = insert(archive_fetches).values(site_id=site.id, year=year, fetched_at=time)
-    connection.execute(new.on_conflict_do_update(index_elements=["site_id", "year"], set_={"fetched_at": time}))
+def record_archive(connection: Connection, site: Site, period: str, time: datetime) -> None:
+    new = insert(archive_fetches).values(site_id=site.id, period=period, fetched_at=time)
+    connection.execute(new.on_conflict_do_update(index_elements=["site_id", "period"], set_={"fetched_at": time}))

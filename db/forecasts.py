@@ -11,12 +11,12 @@ from sqlalchemy import Connection, Engine, Select, func, insert, select
 
 from db.bulk import binary_time, copy_numbers, read_frame
 from db.locks import Lock, lock
-from db.schema import forecast_quantiles, forecasts
+from db.schema import forecast_quantiles, forecasts, published_forecasts
 from db.sites import Site
 from forecasting.clock import LEADS_H
 from forecasting.distribution import QUANTILE_COLUMNS, Distribution
 from forecasting.known import InputState, Status
-from forecasting.quantities import Variable
+from forecasting.quantities import UNITS, Variable
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,15 @@ def latest_forecast(
     quantiles = read_frame(connection, leads)
     quantiles.insert(1, "valid_time", values["issue_time"] + pd.to_timedelta(quantiles["lead_h"], unit="h"))
     return Forecast(**values | {"variable": variable, "status": Status(row["status"]), "quantiles": quantiles})
+
+
+def read_issue(connection: Connection, site_keys: Sequence[str], issue_time: datetime) -> pd.DataFrame:
+    """One issue's rows of the view `published_forecasts`, with each variable's unit."""
+    view = published_forecasts
+    query = select(view).where(view.c.site.in_(site_keys), view.c.issue_time == issue_time)
+    rows = read_frame(connection, query.order_by(*view.c["site", "variable", "lead_h"]))
+    rows.insert(2, "unit", rows["variable"].map(UNITS))
+    return rows
 
 
 def list_issues(connection: Connection, site: Site, variable: Variable, limit: int = 100) -> pd.DataFrame:

@@ -93,10 +93,6 @@ def read_guidance(
     )
 
 
-def count_observed_hours(connection: Connection, site: Site, variable: str, until: datetime) -> int:
-    return int((read_observations(connection, [site], until=until)[variable] > 0).sum())
-
-
 def arrived_between(connection: Connection, site: Site, until: datetime, after: datetime, by: datetime) -> bool:
     """Whether any input about the time up to `until` became available after `after` and by `by`."""
     arrived = "site_id = :id AND available_at > :after AND available_at <= :by"

@@ -21,7 +21,9 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    column,
     func,
+    table,
     text,
 )
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
@@ -111,7 +113,7 @@ archive_fetches = Table(
     "archive_fetches",
     metadata,
     _site_id(primary_key=True),
-    Column("year", Integer, primary_key=True),
+    Column("period", Text, primary_key=True),
     _required("fetched_at", _TIME),
 )
 
@@ -165,4 +167,17 @@ forecast_quantiles = Table(
     Column("lead_h", SmallInteger, primary_key=True),
     *(_required(name, REAL) for name in ("mean", *QUANTILE_COLUMNS)),
     postgresql_partition_by="RANGE (issue_time)",
+)
+
+# A view: a row for each lead of the latest published revision of every issue.
+published_forecasts = table(
+    "published_forecasts",
+    *map(column, ("site", "variable")),
+    column("issue_time", _TIME),
+    column("lead_h"),
+    column("valid_time", _TIME),
+    *(column(name, REAL) for name in ("mean", *QUANTILE_COLUMNS)),
+    *map(column, ("status", "revision", "model", "model_version")),
+    column("published_at", _TIME),
+    column("simulated"),
 )

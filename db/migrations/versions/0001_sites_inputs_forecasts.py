@@ -48,8 +48,8 @@ CREATE TABLE feed_polls (
     PRIMARY KEY (site_id, feed)
 );
 CREATE TABLE archive_fetches (
-    {_SITE}, year integer NOT NULL, fetched_at timestamptz NOT NULL,
-    PRIMARY KEY (site_id, year)
+    {_SITE}, period text NOT NULL, fetched_at timestamptz NOT NULL,
+    PRIMARY KEY (site_id, period)
 );
 CREATE TABLE model_states (
     {_SITE}, variable text NOT NULL, model text NOT NULL,

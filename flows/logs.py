@@ -1,0 +1,21 @@
+"""The log of the cycle, the backfill and the feed clients."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def logging_to(handler: logging.Handler) -> Iterator[None]:
+    """To this handler alone, from INFO up."""
+    loggers = [logging.getLogger(name) for name in ("flows", "forecasting")]
+    for logger in loggers:
+        logger.setLevel(logging.INFO)
+        logger.addHandler(handler)
+        logger.propagate = False
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeHandler(handler)
+            logger.propagate = True

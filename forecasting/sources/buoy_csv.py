@@ -105,7 +105,7 @@ def _unnamed_period(table: Table) -> dict[str, Floats]:
             " name it te, tp or apd, or settle it with --period te, tp or apd"
         )
         raise InputError(table.source, cause, table.header_line)
-    return {table.options.period.value: table.measured(column)}
+    return {str(table.options.period): table.measured(column)}
 
 
 def _times(table: Table) -> pd.DatetimeIndex:

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from forecasting.clock import to_times
 from forecasting.physics import flux_kw_per_m
 from forecasting.quantities import HOURLY_COLUMNS, REPORT_COLUMNS, WAVE_COLUMNS
+from forecasting.sources.cell_times import utc_index
 from forecasting.sources.energy_period import TE_SOURCES, TeRatios, fill_te
 from forecasting.sources.quality import flag_reports, in_range, possible_period
 from forecasting.sources.spectra import Floats
@@ -49,7 +49,7 @@ def hourly_means(checked: pd.DataFrame) -> pd.DataFrame:
     kept = np.isfinite(list(means.values())).any(axis=0)
     return pd.DataFrame(
         {
-            "time": to_times(hours[kept]).as_unit("us"),
+            "time": utc_index(hours[kept] * 3600),
             **{name: means[name][kept] for name in HOURLY_COLUMNS},
             "te_source": pd.array(list(TE_SOURCES), dtype="str").take(best_source[kept]),
         }

@@ -75,10 +75,10 @@ class NdbcFeed:
         raise SwellcastError(f"NDBC lists no station {id}; its map at www.ndbc.noaa.gov shows the ids")
 
     def recent(self, id: str) -> pd.DataFrame:
-        """The raw reports of the last 45 days; none if the buoy is silent."""
+        """The raw reports of the last 45 days; none if the buoy is silent. Failing spectra are only logged."""
         stem = f"data/realtime2/{station_id(id)}"
         standard = self._reports(f"{stem}.txt")
-        return no_reports() if standard is None else merge_reports([standard, self._spectra(f"{stem}.data_spec")])
+        return no_reports() if standard is None else self._with_spectra(standard, f"{stem}.data_spec")[0]
 
     def archive(
         self, id: str, start: datetime, now: datetime, skip: Collection[str] = ()
@@ -86,14 +86,19 @@ class NdbcFeed:
         """The raw reports of each archive file that reaches past `start`, oldest first, whole.
 
         The key is "2023" for a year and "2024-03" for a month. Keys in `skip` are not fetched. A file that
-        is not there yields nothing, so a later call asks for it again.
+        is not there yields nothing, so a later call asks for it again. So it does for a year whose
+        spectra failed, which has the key "2023-without-spectra".
         """
         id, start, now = station_id(id).lower(), start.astimezone(UTC), now.astimezone(UTC)
         for year in range(start.year, now.year + 1):
             if str(year) in skip:
                 continue
-            if year < now.year and (reports := self._year(id, year)) is not None:
-                yield str(year), reports
+            standard = self._reports(f"data/historical/stdmet/{id}h{year}.txt.gz") if year < now.year else None
+            if standard is not None:
+                # A second file, marked b, takes over where the buoy's bands changed during the year.
+                paths = (f"data/historical/swden/{id}{mark}{year}.txt.gz" for mark in ("w", "wb"))
+                year_reports, whole = self._with_spectra(standard, *paths)
+                yield str(year) if whole else f"{year}-without-spectra", year_reports
             elif year >= now.year - 1:
                 # The monthly folders keep about a year; last year's file may not come until February.
                 for month in range(start.month if year == start.year else 1, now.month if year == now.year else 13):
@@ -101,21 +106,17 @@ class NdbcFeed:
                     if key not in skip and (reports := self._month(id, year, month, now)) is not None:
                         yield key, reports
 
-    def _year(self, id: str, year: int) -> pd.DataFrame | None:
-        standard = self._reports(f"data/historical/stdmet/{id}h{year}.txt.gz")
-        if standard is None:
-            return None
-        # A second file, marked b, takes over where the buoy's bands changed during the year.
-        spectra = [self._spectra(f"data/historical/swden/{id}{mark}{year}.txt.gz") for mark in ("w", "wb")]
-        return merge_reports([standard, *spectra])
-
-    def _spectra(self, path: str) -> pd.DataFrame:
-        try:
-            spectra = self._reports(path)
-        except FeedError as error:
-            log.warning("no spectra, so Te comes from a ratio: %s", error)
-            return no_reports()
-        return no_reports() if spectra is None else spectra
+    def _with_spectra(self, standard: pd.DataFrame, *paths: str) -> tuple[pd.DataFrame, bool]:
+        """Also tells whether all went well. Many buoys have no spectra, which is no failure."""
+        frames, whole = [standard], True
+        for path in paths:
+            try:
+                if (spectra := self._reports(path)) is not None:
+                    frames.append(spectra)
+            except FeedError as error:
+                log.warning("no spectra, so Te comes from a ratio: %s", error)
+                whole = False
+        return merge_reports(frames), whole
 
     def _month(self, id: str, year: int, month: int, now: datetime) -> pd.DataFrame | None:
         folder = f"data/stdmet/{calendar.month_abbr[month]}"

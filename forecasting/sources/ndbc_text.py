@@ -129,8 +129,10 @@ class _Section:
     def _historic_spectra(self, density: Floats) -> dict[str, Floats]:
         frequencies = np.array(self._numbers(self.names[self.time_columns :], self.header_line))
         density = np.where(density == _MM, _MISSING_BAND, density)
-        # The files of directions and spreading have the same header, and whole numbers only.
-        if (density == np.round(density)).all() and ((density > 0) & (density != _MISSING_BAND)).any():
+        # The files of directions and spreading have the same header, and whole numbers in most bands.
+        if (density == np.round(density)).all() and ((density > 0) & (density != _MISSING_BAND)).sum() > (
+            density == 0
+        ).sum():
             raise NoWavesError(self.source, "holds no wave heights: it gives directions by frequency, not energy")
         return self._parameters(frequencies, density, self.header_line)
 

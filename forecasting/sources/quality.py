@@ -6,6 +6,7 @@ window gives the flags that a backtest of the whole record gives.
 
 from collections.abc import Callable, Mapping
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,7 @@ RANGES = {
     "sea_temp_c": (-3.0, 42.0),
 }
 
+_PERIODS = ("te", "apd", "tp")
 _HOUR_S = 3600
 _STUCK_S = 24 * _HOUR_S
 _CALM_STUCK_S = 96 * _HOUR_S
@@ -46,22 +48,25 @@ _CALM_ROUNDED_M, _CALM_M = 0.8, 0.1
 _MAX_GAP_S = 6 * _HOUR_S
 _OUTLIER_WINDOW_S = 5 * 24 * _HOUR_S
 _GALE_MS = 14.0
+# In a gale, buoy 46001 once went from 4.3 m to 9.9 m in an hour.
+_GALE_RISE = 1.6
 # Hs over the wave length at the period. Waves break at 1/7.
 _MAX_STEEPNESS = 1 / 6
 
 
 def flag_reports(raw: pd.DataFrame) -> pd.Series:
     """Why each report's wave height cannot be trusted; empty if it can, or if there is none."""
-    has_height = raw["hs"].notna().to_numpy()
+    has_height = ~np.isnan(raw["hs"].to_numpy())
     from_provider = has_height & (raw["source_flag"] != "").to_numpy()
     rows = np.flatnonzero(in_range(raw, "hs") & ~from_provider)
     times, hs = seconds_of(raw)[rows], raw["hs"].to_numpy()[rows]
-    spike = _spikes(times, hs, _height_jumps)
+    gale = raw["wind_ms"].to_numpy()[rows] >= _GALE_MS
+    spike = _spikes(times, hs, partial(_height_jumps, gale))
     checks = {
         "range": has_height & ~in_range(raw, "hs"),
-        "stuck": rows[_stuck_heights(times, hs, raw[["te", "apd", "tp"]].to_numpy()[rows])],
+        "stuck": rows[_stuck_heights(times, hs, _periods(raw)[:, rows])],
         "spike": rows[spike],
-        "outlier": rows[_outliers(times, hs, spike, raw["wind_ms"].to_numpy()[rows])],
+        "outlier": rows[_outliers(times, hs, spike, gale)],
     }
     flags = _first_failed(checks, raw.index)
     return flags.mask(from_provider, PROVIDER_PREFIX + raw["source_flag"]) if from_provider.any() else flags
@@ -69,8 +74,8 @@ def flag_reports(raw: pd.DataFrame) -> pd.Series:
 
 def flag_periods(raw: pd.DataFrame) -> pd.Series:
     """Why no Te can be had from a report that has periods. Its height may still be good."""
-    possible = {name: possible_period(raw, name) for name in ("te", "apd", "tp")}
-    given = raw[list(possible)].notna().to_numpy().any(axis=1)
+    possible = {name: possible_period(raw, name) for name in _PERIODS}
+    given = ~np.isnan(_periods(raw)).all(axis=0)
     stuck, spike = np.zeros((2, len(raw)), dtype=bool)
     # The peak period is not checked further: it rests in one band for days, then leaps between swell and wind sea.
     for name, in_use in (("te", possible["te"]), ("apd", ~possible["te"])):
@@ -91,6 +96,10 @@ def possible_period(reports: pd.DataFrame, name: str) -> Mask:
     """In range, and long enough to carry the report's height."""
     wave_length_m = GRAVITY_M_S2 / (2 * np.pi) * np.clip(reports[name].to_numpy(), 0, 100) ** 2
     return np.asarray(in_range(reports, name) & ~(reports["hs"].to_numpy() > _MAX_STEEPNESS * wave_length_m))
+
+
+def _periods(raw: pd.DataFrame) -> Floats:
+    return np.array([raw[name].to_numpy() for name in _PERIODS])
 
 
 def _first_failed(checks: Mapping[str, Mask | NDArray[np.intp]], index: pd.Index) -> pd.Series:
@@ -115,7 +124,7 @@ def _stuck_heights(times: Seconds, hs: Floats, periods: Floats) -> Mask:
     """A calm sea is stuck only if its period stands still too, or, without a period, after four days."""
     unchanged = _unchanged_s(times, hs)
     calm = hs <= np.where(is_rounded(hs), _CALM_ROUNDED_M, _CALM_M)
-    te, apd, tp = periods.T
+    te, apd, tp = periods
     mean_period = np.where(np.isnan(apd), te, apd)
     period = np.nan_to_num(np.where(np.isnan(mean_period), tp, mean_period))
     calm_stuck = np.minimum(unchanged, _unchanged_s(times, period)) >= np.where(
@@ -124,10 +133,11 @@ def _stuck_heights(times: Seconds, hs: Floats, periods: Floats) -> Mask:
     return np.asarray(np.where(calm, calm_stuck, unchanged >= _STUCK_S))
 
 
-def _height_jumps(hs: Floats, before: Floats, hours: Floats) -> Mask:
+def _height_jumps(gale: Mask, hs: Floats, before: Floats, hours: Floats) -> Mask:
     """Faster than a squall or a hurricane raises the sea, or than any sea dies down."""
     reach = np.sqrt(np.maximum(hours, 1))
-    return np.asarray((hs > before + (1.5 + 0.5 * before) * reach) | (before > hs + (0.4 + 1.3 * hs) * reach))
+    rise = (1.5 + 0.5 * before) * np.where(gale, _GALE_RISE, 1)
+    return np.asarray((hs > before + rise * reach) | (before > hs + (0.4 + 1.3 * hs) * reach))
 
 
 def _period_jumps(period: Floats, before: Floats, hours: Floats) -> Mask:
@@ -135,26 +145,28 @@ def _period_jumps(period: Floats, before: Floats, hours: Floats) -> Mask:
 
 
 def _spikes(times: Seconds, values: Floats, jumps: JumpTest) -> Mask:
-    """A jump from the median of the last three reports, and from the last report that made no such jump.
+    """At or just after a sudden step, far from both the median of the last three reports and the last trusted one.
 
-    So the return from a spike is good, and a lasting change is accepted by its third report.
+    So a steady rise and the return from a spike are good, and a lasting change is accepted by its third report.
     """
     earlier = np.searchsorted(times, times - REPEAT_S, side="right") - 1
     earlier = np.where((earlier >= 0) & (times - times[earlier] <= _MAX_GAP_S), earlier, -1)
     chain = [earlier]
     for _ in range(2):
         chain.append(np.where(chain[-1] >= 0, earlier[chain[-1]], -1))
-    # After a gap there are fewer than three. The value itself stands in, so that one must jump from all the others.
+    # After a gap there are fewer than three. The value itself stands in for the missing ones.
     first, second, third = (np.where(rows >= 0, values[rows], values) for rows in chain)
     median = np.clip(third, np.minimum(first, second), np.maximum(first, second))
-    suspect = jumps(values, median, (times - times[earlier]) / _HOUR_S)
+    hours = (times - times[earlier]) / _HOUR_S
+    step = jumps(values, first, hours)
+    suspect = (step | (step[earlier] & (earlier >= 0))) & jumps(values, median, hours)
     trusted = np.maximum.accumulate(np.where(suspect, 0, np.arange(len(times))))
     silence = times - times[trusted]
     return np.asarray(suspect & (silence <= 3 * _MAX_GAP_S) & jumps(values, values[trusted], silence / _HOUR_S))
 
 
-def _outliers(times: Seconds, hs: Floats, spike: Mask, wind_ms: Floats) -> Mask:
+def _outliers(times: Seconds, hs: Floats, spike: Mask, gale: Mask) -> Mask:
     """Far above all of the last five days, with no gale to explain it. This also sees across a gap."""
     accepted = pd.Series(np.where(spike, np.nan, hs), index=times.astype("datetime64[s]"))
     highest = accepted.rolling(pd.Timedelta(seconds=_OUTLIER_WINDOW_S), closed="left").max().to_numpy()
-    return np.asarray((hs > 2 * highest + 5) & ~(wind_ms >= _GALE_MS))
+    return np.asarray((hs > 2 * highest + 5) & ~gale)

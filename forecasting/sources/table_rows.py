@@ -122,11 +122,12 @@ def _clean_grid(text: str, header: Row, separator: str) -> Grid | None:
 def _grid(header: Row, rows: Iterable[Row], separator: str | None, source: str) -> Grid:
     header_line, names = header
     lines, body = [], []
+    rows = [(line, cells) for line, cells in rows if cells != names and not _is_comment(cells[0])]
+    if separator == " " and any(len(cells) > len(names) for _, cells in rows):
+        rows = [(line, _join_clock(cells)) for line, cells in rows]
     for line, cells in rows:
-        if cells == names or (cells[0].startswith("#") and cells[0] != "#N/A"):
-            continue
-        if separator == " " and len(cells) > len(names):
-            cells = _join_clock(cells)
+        if separator == " " and 1 < len(cells) < len(names):
+            raise InputError(source, "has too few cells, and spaces cannot show which is empty; write NA there", line)
         if len(cells) > len(names) and _width(cells) > len(names):
             hint = "; with decimal commas, separate the cells by semicolons" if separator == "," else ""
             raise InputError(source, f"has {_width(cells)} cells, but the header has {len(names)}{hint}", line)
@@ -134,6 +135,10 @@ def _grid(header: Row, rows: Iterable[Row], separator: str | None, source: str) 
         body.append(cells[: len(names)])
     columns = tuple(pa.array(column[1:], pa.string()) for column in zip_longest(names, *body, fillvalue=""))
     return Grid(tuple(names), header_line, columns, np.array(lines, dtype=np.int64), separator)
+
+
+def _is_comment(first_cell: str) -> bool:
+    return first_cell.startswith("#") and first_cell != "#N/A"
 
 
 def _join_clock(cells: list[str]) -> list[str]:

@@ -23,11 +23,11 @@ from flows.learning import refit_site
 from flows.wall_clock import utc_now
 from forecasting.clock import iso, parse_time
 from forecasting.errors import InputError, SwellcastError
-from forecasting.simulation import DEMO_STATIONS, SimulatedFeeds, SimulatedSea
+from forecasting.simulation import DEMO_STATIONS, DemoStation, SimulatedFeeds, SimulatedSea
 from forecasting.sources.ecmwf_schedule import run_times
 
 _SEED = 1
-_HISTORY = timedelta(days=365)
+_HISTORY = timedelta(days=180)
 # Anything newer is left for the cycle to read from the feeds.
 _REPORTS_FROM_FEED = timedelta(days=1)
 _RUNS_FROM_FEED = timedelta(hours=14)
@@ -43,12 +43,7 @@ class Demo:
         """Stores the history that the feeds will not bring, and fits models on it. Leaves nothing to backfill."""
         engine, now = connect(self.settings), utc_now()
         with engine.begin() as connection:
-            sites = [
-                add_site(
-                    connection, one.id, name=one.name, position=(one.lat, one.lon), ndbc_station=one.id, simulated=True
-                )
-                for one in DEMO_STATIONS
-            ]
+            sites = [_add_station(connection, station) for station in DEMO_STATIONS]
             for site in sites:
                 self._extend_reports(connection, site, now)
             self._extend_guidance(connection, sites, now)
@@ -89,6 +84,13 @@ def open_demo(port: int | None) -> Iterator[Demo]:
             **no_proxy_for_loopback(),
         )
         yield Demo(load_settings(port=port) if port is not None else load_settings(), sea)
+
+
+def _add_station(connection: Connection, station: DemoStation) -> Site:
+    position = station.latitude, station.longitude
+    return add_site(
+        connection, station.id, name=station.name, position=position, ndbc_station=station.id, simulated=True
+    )
 
 
 def _forget(*prefixes: str, but: tuple[str, ...] = ()) -> None:

@@ -28,7 +28,7 @@ def run_platform(settings: Settings, prepare_sites: Callable[[], bool]) -> NoRet
     """
     with Supervisor(settings.home) as supervisor:
         port = free_port(settings.host, settings.port)
-        say(f"Starting. Data and logs are in {settings.home}")
+        say(f"Starting, which takes about half a minute. Data and logs are in {settings.home}")
         own_prefect = not os.environ.get("PREFECT_API_URL")
         if own_prefect:
             os.environ.update(prefect_server.start_server(supervisor, settings.home))

@@ -52,18 +52,20 @@ def read_grib(
     for path in map(Path, paths):
         if not is_grib(path):
             raise InputError(path, "is not a GRIB file (if it is compressed or a pipe, save it as a plain file first)")
-        columns, names = set(), {}
+        columns, names = set(), set()
         with ECCODES_LOCK:
             try:
                 for message in messages_in(path):
-                    names[f"{message['shortName']} ({message['name']})"] = None
+                    names.add(f"{message['shortName']} ({message['name']})")
                     if column := message.column:
                         columns.add(column)
                         extraction.add(message, column)
             except DAMAGE as error:
                 raise InputError(path, f"holds a GRIB message that cannot be read: {error}") from None
         if "hs" not in columns:
-            without_height.append(NoWavesError(path, f"holds no significant wave height, only {_listed(list(names))}"))
+            without_height.append(
+                NoWavesError(path, f"holds no significant wave height, only {_listed(sorted(names))}")
+            )
             # A file of periods is of use beside one of heights.
             if not columns or len(without_height) == len(paths):
                 raise without_height[-1]
@@ -91,6 +93,7 @@ class Extraction:
         kept_member, kept = self._fields.get(key, (member, None))
         if member > kept_member:
             return
+        message.check_size()
         grid = message["md5GridSection"]
         if grid not in self._cells_by_grid:
             self._cells_by_grid[grid] = message.site_cells(self._points)

@@ -1,5 +1,6 @@
 """GRIB messages through cfgrib. Importing this loads ecCodes, so other modules import it only when they need it."""
 
+import io
 import threading
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -13,19 +14,19 @@ import xarray as xr
 from cfgrib.xarray_plugin import CfGribBackend
 
 from forecasting.distribution import Floats
-from forecasting.errors import InputError
 from forecasting.sources.grib_cells import KM_PER_DEGREE, Points, SiteCells
+from forecasting.sources.grib_framing import check_framing
 
 # ecCodes keeps global state. Hold this for every call into it, reading or writing.
 ECCODES_LOCK = threading.RLock()
-DAMAGE = (eccodes.GribInternalError, KeyError, ValueError, IndexError)
+DAMAGE = (eccodes.GribInternalError, KeyError, ValueError, IndexError, EOFError)
 
 _ECMWF = 98
 # By ecCodes parameter id. The last two are NOAA's "primary" period and direction: those of the spectral peak.
 _COLUMNS = {140229: "hs", 3100: "hs", 140231: "tp", 140230: "wave_dir_deg", 260234: "tp", 260233: "wave_dir_deg"}
 _MEAN_PERIOD = 140232
-_END_MARK = b"7777"
-_TAIL_BYTES = 256
+# A global grid of 0.05 degrees has 26 million.
+_MAX_CELLS = 50_000_000
 
 
 class Message(cfgrib.messages.Message):
@@ -38,9 +39,8 @@ class Message(cfgrib.messages.Message):
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "Message":
-        whole = content[:4] == b"GRIB" and content[-4:] == _END_MARK and int.from_bytes(content[8:16]) == len(content)
-        if not whole:
-            raise ValueError("not one whole GRIB2 message")
+        if not content.startswith(b"GRIB") or check_framing(io.BytesIO(content)) != 1:
+            raise ValueError("not one whole GRIB message")
         return cls(codes_id=eccodes.codes_new_from_message(content))
 
     @property
@@ -60,6 +60,14 @@ class Message(cfgrib.messages.Message):
     @property
     def valid_time(self) -> datetime:
         return _to_time(self["validityDate"], self["validityTime"])
+
+    def check_size(self) -> None:
+        """ecCodes ends the whole process if it cannot allocate what a header announces."""
+        cells = self["numberOfPoints"]
+        if cells > _MAX_CELLS:
+            raise ValueError(f"its grid has {cells:,} cells, above the limit of {_MAX_CELLS:,}; cut out a region")
+        if self["edition"] == 2 and self["numberOfValues"] > cells:
+            raise ValueError("it announces more values than its grid has cells")
 
     def site_cells(self, points: Points) -> SiteCells:
         # Without the CF geography every cell gets its own position, whatever the grid and its scanning order.
@@ -84,22 +92,10 @@ class _MessageStream(cfgrib.messages.FileStream):
 
 def messages_in(path: Path) -> Iterator[Message]:
     """The fields of a file, one at a time. No index file is written, and mixed level types hide nothing."""
-    cut_short = InputError(path, "is cut short in the middle of a GRIB message; download it again")
-    if _ends_in_a_start_mark(path):
-        raise cut_short
-    try:
-        for _, message in _MessageStream(str(path), errors="raise").items():
-            yield message
-    except (EOFError, eccodes.PrematureEndOfFileError):
-        raise cut_short from None
-
-
-def _ends_in_a_start_mark(path: Path) -> bool:
-    """ecCodes takes the first few bytes of a message for padding."""
     with path.open("rb") as stream:
-        stream.seek(max(0, path.stat().st_size - _TAIL_BYTES))
-        after_last_message = stream.read().rpartition(_END_MARK)[2].lstrip(b"\0")
-    return after_last_message[:4] in (b"G", b"GR", b"GRI", b"GRIB")
+        check_framing(stream)
+    for _, message in _MessageStream(str(path), errors="raise").items():
+        yield message
 
 
 def _to_time(date: int, time: int) -> datetime:

@@ -36,7 +36,7 @@ def test_noaa_gives_a_peak_period_and_no_te(swellcast, data):
     assert float(row["tp"]) > 0
 
 
-@pytest.mark.parametrize(("name", "holds"), [("ecmwf_mpts_20130325.grib", "mpts"), ("era5_members_NOT_WAVE.grib", "z")])
+@pytest.mark.parametrize(("name", "holds"), [("ecmwf_mpts_20130325.grib", "mpts"), ("era5_members_NOT_WAVE.grib", "t")])
 def test_real_files_without_heights_say_what_they_hold(swellcast, data, name, holds):
     result = swellcast("grib", data / "grib" / name, "--at", "35,-70")
     assert f"no significant wave height, only {holds} (" in result.stderr

@@ -13,7 +13,7 @@ from forecasting.sources.ndbc_feed import NdbcFeed, Station
 from forecasting.sources.quality import flag_reports
 
 NOW = pd.Timestamp("2026-03-20T09:30Z")
-RUN = pd.Timestamp("2026-03-19T18:00Z")
+RUN = pd.Timestamp("2026-03-19T12:00Z")
 SEA = SimulatedSea(3, NOW)
 POINTS = {station.id: (station.latitude, station.longitude) for station in DEMO_STATIONS}
 

@@ -134,6 +134,21 @@ def test_a_file_cut_anywhere_is_an_error(write, edition):
                 read_grib([write(content)], SITE)
 
 
+def test_a_damaged_section_length_is_an_error_and_no_crash(write):
+    content, start = message(), 16
+    while content[start : start + 4] != b"7777":
+        with pytest.raises(InputError, match="at byte 0 is damaged"):
+            read_grib([write(content[: start + 1], b"\x7f", content[start + 2 :])], SITE)
+        start += int.from_bytes(content[start : start + 4])
+
+
+@pytest.mark.parametrize(("count_at", "cause"), [(43, "above the limit"), (148, "more values")])
+def test_an_absurd_count_is_refused_before_decoding(write, count_at, cause):
+    content = message()
+    with pytest.raises(InputError, match=cause):
+        read_grib([write(content[:count_at], b"\x7f", content[count_at + 1 :])], SITE)
+
+
 def test_a_bulletin_header_and_padding_do_no_harm(write):
     assert (
         len(read_grib([write(b"HWXE01 ECMF 010000\r\r\n", message(), bytes(40), message(step=3), bytes(9))], SITE)) == 2

@@ -24,7 +24,7 @@ class StoredRun:
 
 def latest_rows(connection: Connection, table: Table, site: Site, after: datetime, until: datetime) -> pd.DataFrame:
     """The highest revision of each report or observation, indexed by time."""
-    columns = [column for column in table.c if column.name not in ("site_id", "available_at", "stored_at")]
+    columns = [column for column in table.c if column.name not in ("site_id", "stored_at")]
     query = select(*columns).filter_by(site_id=site.id).order_by(table.c.time, table.c.revision)
     rows = read_frame(connection, query.where(table.c.time > after, table.c.time <= until))
     return rows.drop_duplicates("time", keep="last").set_index("time")

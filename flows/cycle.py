@@ -42,6 +42,8 @@ class CycleResult:
     def raise_for_failures(self) -> None:
         if failed := [key for key, outcome in self.outcomes.items() if outcome == "failed"]:
             raise SwellcastError(f"no forecast could be stored for {', '.join(failed)}; the log says why")
+        if set(self.outcomes.values()) == {"no data"}:
+            raise SwellcastError("no site has any data to forecast from")
 
 
 def run_cycle(
@@ -74,6 +76,8 @@ def run_cycle(
         ensure_partitions(engine, issue_time)
         for batch in _batches(engine, {site.id for site in pending}, issue_time, settings.batch_size):
             outcomes |= _issue_apart_on_failure(engine, batch, issue)
+    if empty := [key for key, outcome in outcomes.items() if outcome == "no data"]:
+        log.warning("No report or guidance is known by %s for %s", iso(issue_time), ", ".join(empty))
     return CycleResult(issue_time, outcomes)
 
 

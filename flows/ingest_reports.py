@@ -3,8 +3,9 @@
 from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
 
+import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Table
+from sqlalchemy import Connection
 
 from db import schema
 from db.feed_polls import Feed, feed_states
@@ -69,13 +70,13 @@ def store_reports(
     was = old["origin"].reindex(reports.index)
     taken_over = reports.index.isin(new["time"]) & (origin != Origin.LIVE)
     reports["origin"] = was.mask(was.isna() | taken_over, origin.value)
-    _append(connection, schema.reports, site, reports, arrival)
+    append_rows(connection, schema.reports, site, _dated(reports, arrival))
 
     last_hour = until.floor("h")
     old_hours = latest_rows(connection, schema.observations, site, after, last_hour)
     means = hourly_means(checked).set_index("time")
     hours = _changes(old_hours, means[(means.index > after) & (means.index <= last_hour)], _HOURLY)
-    _append_hours(connection, site, hours, old_hours, raw, ratios, arrival)
+    append_rows(connection, schema.observations, site, _hour_revisions(hours, old_hours, raw, ratios, arrival))
     if len(hours) and arrival.is_history:
         note_changed_history(connection, site, hours.index[0])
     return Stored(len(reports), len(hours))
@@ -120,37 +121,25 @@ def _changes(old: pd.DataFrame, new: pd.DataFrame, columns: list[str]) -> pd.Dat
     return after.assign(revision=old["revision"].reindex(times, fill_value=0).astype(int) + 1)[differs]
 
 
-def _append_hours(
-    connection: Connection,
-    site: Site,
-    hours: pd.DataFrame,
-    old: pd.DataFrame,
-    raw: pd.DataFrame,
-    ratios: SiteRatios,
-    arrival: Arrival,
-) -> None:
+def _dated(rows: pd.DataFrame, arrival: Arrival) -> pd.DataFrame:
+    due = pd.DatetimeIndex(rows.index).ceil("h") + REPORT_DELAY
+    return rows.assign(available_at=arrival.available_at(due, rows["revision"].to_numpy() > 1))
+
+
+def _hour_revisions(
+    hours: pd.DataFrame, old: pd.DataFrame, raw: pd.DataFrame, ratios: SiteRatios, arrival: Arrival
+) -> pd.DataFrame:
     """An hour whose Te rests on a ratio fitted later is stored twice: as it could be known then, and since."""
-    known_at = pd.Timestamp(ratios.known_at or _BEGINNING)
-    early = hours["te_source"].str.endswith("site_ratio") & (hours.index + REPORT_DELAY < known_at)
-    _append(connection, schema.observations, site, hours[~early], arrival)
+    fitted = pd.DatetimeIndex([ratios.known_at or _BEGINNING])
+    early = hours["te_source"].str.endswith("site_ratio") & (hours.index + REPORT_DELAY < fitted[0])
     if not early.any():
-        return
-    since = hours[early]
-    means = hourly_means(check_reports(raw, ratios.before_fit)).set_index("time").reindex(since.index)
-    then = _changes(old[old.index.isin(since.index)], means, _HOURLY)
-    _append(connection, schema.observations, site, then, arrival)
-    since = _changes(pd.concat([old[old.index.isin(since.index.difference(then.index))], then]), since, _HOURLY)
-    _append(connection, schema.observations, site, since, arrival, not_before=min(known_at, arrival.now))
-
-
-def _append(
-    connection: Connection,
-    table: Table,
-    site: Site,
-    rows: pd.DataFrame,
-    arrival: Arrival,
-    not_before: pd.Timestamp = _BEGINNING,
-) -> None:
-    if len(rows):
-        times = arrival.available_at(rows.index.ceil("h") + REPORT_DELAY, rows["revision"].to_numpy() > 1)
-        append_rows(connection, table, site, rows.assign(available_at=times.where(times > not_before, not_before)))
+        return _dated(hours, arrival)
+    times = hours.index[early]
+    old = old[old.index.isin(times)]
+    means = hourly_means(check_reports(raw, ratios.before_fit)).set_index("time").reindex(times)
+    then = _dated(_changes(old, means, _HOURLY), arrival)
+    before = pd.concat([old[~old.index.isin(then.index)], then]).sort_index()
+    [ratio_available] = arrival.available_at(fitted, np.array([False]))
+    since = _changes(before, hours[early], _HOURLY)
+    since["available_at"] = before["available_at"].clip(lower=ratio_available).reindex(since.index)
+    return pd.concat([_dated(hours[~early], arrival), then, since])

@@ -31,7 +31,8 @@ def copy_frame(connection: Connection, table: Table, frame: pd.DataFrame) -> Non
     if frame.empty:
         return
     sink = pa.BufferOutputStream()
-    rows = pa.Table.from_pandas(frame, preserve_index=False)
+    # Arrow's CSV writer emits stray bytes when a column starts with an empty chunk.
+    rows = pa.Table.from_pandas(frame, preserve_index=False).combine_chunks()
     pyarrow.csv.write_csv(rows, sink, pyarrow.csv.WriteOptions(include_header=False))
     _copy(connection, table, frame.columns, "csv", sink.getvalue().to_pybytes())
 

@@ -140,8 +140,8 @@ def _dates(
     """The one order that fits the whole column."""
     year_first = a > 99
     readings = {}
-    for name, parts in {DateOrder.DMY: (c, b, a), DateOrder.MDY: (c, a, b), DateOrder.YMD: (a, b, c)}.items():
-        parts = np.where(year_first, (a, b, c), np.where(named_month & (name == DateOrder.MDY), (c, b, a), parts))
+    for name, assumed in {DateOrder.DMY: (c, b, a), DateOrder.MDY: (c, a, b), DateOrder.YMD: (a, b, c)}.items():
+        parts = np.where(year_first, (a, b, c), np.where(named_month & (name == DateOrder.MDY), (c, b, a), assumed))
         readings[name] = civil_seconds(full_year(parts[0]), parts[1], parts[2])
     if order and readings[order][1].all():
         return readings[order][0]

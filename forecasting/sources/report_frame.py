@@ -53,7 +53,9 @@ def merge_reports(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
     Where they overlap, heights to the centimetre beat those rounded to 0.1 m, and else the later frame holds.
     A spectrum gives its Te to the nearest standard report, and is a report of its own only if there is none.
     """
-    spectra, rounded, exact = [], [], []
+    spectra: list[pd.DataFrame] = []
+    rounded: list[pd.DataFrame] = []
+    exact: list[pd.DataFrame] = []
     for frame in frames:
         (spectra if _is_spectra(frame) else rounded if is_rounded(frame["hs"].dropna()).all() else exact).append(frame)
     standard = _stack([*(_without_waves_of(frame, exact) for frame in rounded), *exact])

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from forecasting.errors import InputError
-from forecasting.sources.cell_numbers import CellError, decimal_mark, to_numbers
+from forecasting.sources.cell_numbers import CellError, decimal_mark, matches, to_numbers
 from forecasting.sources.cell_times import to_utc
 from forecasting.sources.files import read_content
 from forecasting.sources.read_options import DEFAULT_OPTIONS, DecimalMark, ReadOptions
@@ -119,7 +119,7 @@ class Table:
         cells, options = self.columns[column], self.options
         if clock is not None:
             cells = pc.replace_substring_regex(cells, r"[ T]00:00:00$", "")
-            cells = pc.utf8_trim_whitespace(pc.binary_join_element_wise(cells, self.columns[clock], " "))
+            cells = pc.utf8_trim_whitespace(pc.binary_join_element_wise(cells, _padded_clock(self.columns[clock]), " "))
         zone = self.unit(column) or (self.unit(clock) if clock is not None else "")
         if zone in _UTC_NAMES:
             options = replace(options, timezone=None)
@@ -139,6 +139,12 @@ class Table:
         return self.error(error.row, f"in column {self.header[column][:40] or column + 1!r}, {error}")
 
 
+def _padded_clock(cells: pa.Array) -> pa.Array:
+    """A spreadsheet drops the leading zeros of HHMM, so beside 630, 10 is ten past midnight."""
+    is_hhmm = matches(cells, r"^\d{1,4}$").all() and matches(cells, r"^(\d{3,4}|[3-5]\d)$").any()
+    return pc.utf8_lpad(cells, 4, "0") if is_hhmm else cells
+
+
 def read_table(path: str | Path, options: ReadOptions = DEFAULT_OPTIONS, expect: Collection[str] = ()) -> Table:
     """The header is the row that holds one of the `expect` names, or else the first as wide as the table."""
     return parse_table(read_content(path), str(path), options, expect)
@@ -150,10 +156,10 @@ def parse_table(
     """`read_table` for bytes already unpacked by `files.read_content` or `files.unpack`."""
     keys = {split_unit(name)[0] for name in expect}
 
-    def is_header(cells: Sequence[str]) -> bool:
-        return any(split_unit(cell)[0] in keys for cell in cells if not cell[:1].isdigit())
+    def count_names(cells: Sequence[str]) -> int:
+        return sum(split_unit(cell)[0] in keys for cell in cells if not cell[:1].isdigit())
 
-    grid = find_grid(content, source, is_header if keys else None)
+    grid = find_grid(content, source, count_names if keys else None)
     header, columns, lines = grid.header, grid.columns, grid.lines
     units = [column[0].as_py().strip("()[]") for column in columns] if len(lines) else []
     if any(map(is_unit, units)) and not any(re.match(r"[-+.]?\d", unit) for unit in units):

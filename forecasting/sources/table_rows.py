@@ -19,7 +19,8 @@ from forecasting.errors import InputError
 from forecasting.sources.files import decode, is_zip
 
 Row = tuple[int, list[str]]
-HeaderTest = Callable[[Sequence[str]], bool] | None
+# Counts the expected column names in a row.
+HeaderTest = Callable[[Sequence[str]], int] | None
 
 # The comma comes late, as it may be a decimal mark. The last stands for a file of one column.
 _SEPARATORS = ("\t", ";", "|", ",", " ", "\0")
@@ -38,11 +39,11 @@ class Grid:
     separator: str | None
 
 
-def find_grid(content: bytes, source: str, is_header: HeaderTest) -> Grid:
+def find_grid(content: bytes, source: str, count_names: HeaderTest) -> Grid:
     if is_zip(content):
-        return _workbook_grid(content, source, is_header)
+        return _workbook_grid(content, source, count_names)
     text = decode(content, source)
-    for test in (is_header, None):
+    for test in (count_names, None):
         for separator in _SEPARATORS:
             sample = list(islice(_text_rows(text[:1_000_000], separator, source, strict=False), _SAMPLE_ROWS))
             if header := _find_header(sample, test, min_width=1 if separator == "\0" else 2):
@@ -51,14 +52,16 @@ def find_grid(content: bytes, source: str, is_header: HeaderTest) -> Grid:
     raise InputError(source, "holds no table")
 
 
-def _find_header(sample: list[Row], is_header: HeaderTest, min_width: int) -> Row | None:
-    """The first row that passes the caller's test; without one, the first as wide as the rows below."""
+def _find_header(sample: list[Row], count_names: HeaderTest, min_width: int) -> Row | None:
+    """The row with the most expected names; if none are expected, the first as wide as the rows below."""
     if not sample:
         return None
-    if is_header:
-        named = [row for row in sample if is_header(row[1]) and _width(row[1]) >= min_width]
-        # A title may hold a column's name too, as in "Date: , 3 May". The header has more names and no numbers.
-        return max(named, key=lambda row: sum(cell[:1].isalpha() for cell in row[1]), default=None)
+    if count_names:
+        named = [row for row in sample if count_names(row[1]) and _width(row[1]) >= min_width]
+        # A title may hold a column's name too, as in "Date: , 3 May". The header has more of them, and of words.
+        return max(
+            named, key=lambda row: (count_names(row[1]), sum(cell[:1].isalpha() for cell in row[1])), default=None
+        )
     width = median_low(_width(cells) for _, cells in sample[len(sample) // 2 :])
     if width < min_width:
         return None
@@ -152,9 +155,9 @@ def _join_clock(cells: list[str]) -> list[str]:
     return joined
 
 
-def _workbook_grid(content: bytes, source: str, is_header: HeaderTest) -> Grid:
+def _workbook_grid(content: bytes, source: str, count_names: HeaderTest) -> Grid:
     sheets = _sheets(content, source)
-    for test in (is_header, None):
+    for test in (count_names, None):
         for rows in sheets:
             if header := _find_header(rows[:_SAMPLE_ROWS], test, min_width=1):
                 # Every row of a sheet is as wide as its widest, so a note beside the table is no error.

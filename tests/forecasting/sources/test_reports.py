@@ -124,6 +124,11 @@ def test_a_users_own_names_and_units(read):
     assert (row.hs, row.tp, row.wind_ms) == pytest.approx((1.524, 9.5, 5.144), abs=1e-3)
 
 
+def test_a_wordy_title_and_clock_times_without_leading_zeros(read):
+    reports = read("Buoy A, north, raw, Hs\ndate,time,hs\n2024-01-01,10,1\n2024-01-01,630,1\n")
+    assert reports["time"].dt.strftime("%H:%M").tolist() == ["00:10", "06:30"]
+
+
 def test_an_unnamed_period_must_be_named(read):
     content = "time,hs,period\n2021-05-06,1,8\n"
     with pytest.raises(InputError, match="--period"):

@@ -14,6 +14,7 @@ LEVELS: Floats = np.array(PERCENTS) / 100
 NORMAL_SCORES: Floats = ndtri(LEVELS)
 
 _SCORE_STEPS = np.diff(NORMAL_SCORES)
+_SHARE_BOUNDS = np.r_[-np.inf, np.zeros(len(LEVELS) - 2)], np.r_[np.ones(len(LEVELS) - 2), np.inf]
 # Tied quantiles would give an infinite density.
 _MIN_SLOPE = 1e-9
 
@@ -61,9 +62,11 @@ class Distribution:
     def quantile(self, levels: ArrayLike = LEVELS) -> Floats:
         """The same levels of every distribution, on a new last axis (none for a single level)."""
         scores = ndtri(np.asarray(levels, dtype=np.float64))
-        piece = _piece_of(scores)
-        low, high = self.log_quantiles[..., piece], self.log_quantiles[..., piece + 1]
-        return np.exp(low + (high - low) * ((scores - NORMAL_SCORES[piece]) / _SCORE_STEPS[piece]))
+        # The lowest quantile plus a share of each rise: one matrix product, and never decreasing.
+        shares = np.clip((scores.reshape(-1, 1) - NORMAL_SCORES[:-1]) / _SCORE_STEPS, *_SHARE_BOUNDS)
+        rises = np.diff(self.log_quantiles.reshape(-1, len(LEVELS)), axis=-1, prepend=0)
+        logs = rises @ np.insert(shares, 0, 1, axis=1).T
+        return np.exp(logs, out=logs).reshape(self.shape + scores.shape)
 
     def at_normal_score(self, scores: ArrayLike) -> Floats:
         """Each distribution's value at its own normal score. Leading axes of `scores` are draws."""

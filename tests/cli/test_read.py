@@ -14,7 +14,7 @@ def own(tmp_path):
 
 def rows(result):
     assert result.returncode == 0, result.stderr
-    return pd.read_csv(io.StringIO(result.stdout), keep_default_na=False)
+    return pd.read_csv(io.StringIO(result.stdout), dtype={"flag": "str"}).fillna({"flag": ""})
 
 
 def test_wave_reports_with_their_flags(swellcast, own):

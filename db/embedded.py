@@ -200,10 +200,14 @@ def _runtime_folder() -> Path:
 
 def _public_copy(programs: Path) -> Path:
     """The server's programs where its account can run them, leaving a private installation private."""
+    packages = programs.parents[2]
     copy = _runtime_folder() / _digest((programs, (programs / "postgres").stat().st_mtime_ns))
     if not copy.exists():
         with tempfile.TemporaryDirectory(dir=copy.parent) as scratch:
-            draft = Path(shutil.copytree(programs.parent, Path(scratch) / "copy"))
+            draft = Path(scratch) / "copy"
+            # The programs find the wheel's shared libraries by a relative path.
+            for folder in (programs.parent, *packages.glob(f"{programs.parents[1].name}.libs")):
+                shutil.copytree(folder, draft / folder.relative_to(packages))
             for path in (draft, *draft.rglob("*")):
                 path.chmod(0o755)
             try:
@@ -211,4 +215,4 @@ def _public_copy(programs: Path) -> Path:
             except OSError:
                 if not copy.exists():
                     raise
-    return copy / programs.name
+    return copy / programs.relative_to(packages)

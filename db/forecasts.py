@@ -85,7 +85,8 @@ def latest_forecast(
     leads = select(*columns).filter_by(forecast_id=row["id"], issue_time=row["issue_time"]).order_by("lead_h")
     quantiles = read_frame(connection, leads)
     quantiles.insert(1, "valid_time", values["issue_time"] + pd.to_timedelta(quantiles["lead_h"], unit="h"))
-    return Forecast(**values | {"variable": variable, "status": Status(row["status"]), "quantiles": quantiles})
+    values.update(variable=variable, status=Status(row["status"]))
+    return Forecast(**values, quantiles=quantiles)
 
 
 def read_issue(connection: Connection, site_keys: Sequence[str], issue_time: datetime) -> pd.DataFrame:
@@ -109,7 +110,7 @@ def last_revisions(connection: Connection, sites: Sequence[Site], issue_time: da
         .where(forecasts.c.issue_time == issue_time, forecasts.c.site_id.in_([site.id for site in sites]))
         .group_by(forecasts.c.site_id)
     )
-    return {site_id: revision for site_id, revision in connection.execute(query)}  # noqa: C416 - a result is no mapping
+    return {row[0]: row[1] for row in connection.execute(query)}
 
 
 def ensure_partitions(engine: Engine, issue_time: pd.Timestamp) -> None:

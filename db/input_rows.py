@@ -69,12 +69,12 @@ def stored_steps(
 def append_runs(connection: Connection, runs: Sequence[tuple[RunKey, StoredRun, datetime]], origin: str) -> None:
     """Each run comes with the time it became available."""
     rows = [
-        (site_id, run_time, run.revision, available_at, origin, *map(_array_text, (run.steps_h, run.hs, run.te)))
+        (site_id, run_time, run.revision, available_at, origin, _array(run.steps_h), _array(run.hs), _array(run.te))
         for (site_id, run_time), run, available_at in runs
     ]
     names = ["site_id", "run_time", "revision", "available_at", "origin", "steps_h", "hs", "te"]
     copy_frame(connection, guidance, pd.DataFrame(rows, columns=names))
 
 
-def _array_text(values: Sequence[float]) -> str:
+def _array(values: Sequence[float]) -> str:
     return "{" + ",".join(map(str, values)) + "}"

@@ -76,10 +76,14 @@ class _Batch:
 
     def forecast(self, variable: Variable) -> None:
         states = state_bytes(self.connection, self.sites, variable, PUBLISHED_MODEL)
-        recent_hours = observed_hours(self.recent, variable)
+        recent_hours, guided = observed_hours(self.recent, variable), has_guidance(self.recent, variable)
+        fitted = {site_id for site_id, _ in self.records}
         groups: dict[tuple[int, int], list[_Stored]] = defaultdict(list)
         for row, site in enumerate(self.sites):
             record = self.records.get((site.id, variable))
+            if record is None and site.id in fitted and not (recent_hours[row] or guided[row]):
+                # It had no such data when its other models were fitted, so its history need not be searched again.
+                continue
             if record is not None and self._knows_too_much(site, record):
                 self._fit(site, variable, keep=False)
             elif (

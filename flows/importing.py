@@ -8,6 +8,7 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from db.connect import connect
+from db.locks import Lock, lock
 from db.settings import Settings
 from db.sites import Site, add_site, checked_key, find_site
 from flows.arrival import Origin
@@ -55,6 +56,9 @@ def import_files(
     with engine.begin() as connection:
         if site is None:
             log.info("Site %s is new", key)
+        else:
+            # Before the site's row, as a backfill takes them.
+            lock(connection, Lock.INPUTS, [site.id])
         site = add_site(connection, key, position=position, simulated=site is not None and site.simulated)
         store_history(connection, site, reports, guidance, te_ratio=te_ratio)
     refit_site(engine, site, utc_now())

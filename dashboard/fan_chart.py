@@ -10,13 +10,19 @@ INTERVALS_PERCENT = range(90, 0, -10)
 
 # Translucent, so that the bands deepen as they overlap, on a light page and a dark one.
 _BAND = "rgba(30, 140, 195, 0.15)"
-_MEDIAN = "#0b5a80"
+_MEDIAN, _MEDIAN_ON_DARK = "#0b5a80", "#cdeeff"
 _OBSERVED = "#e8710a"
 _GREY = "#8a8f98"
 
 
 def fan_chart(
-    quantiles: pd.DataFrame, observed: pd.Series, variable: Variable, issue_time: pd.Timestamp, simulated: bool
+    quantiles: pd.DataFrame,
+    observed: pd.Series,
+    variable: Variable,
+    issue_time: pd.Timestamp,
+    *,
+    simulated: bool,
+    dark: bool = False,
 ) -> go.Figure:
     figure, times, unit = go.Figure(), quantiles["valid_time"], UNITS[variable]
     for percent in INTERVALS_PERCENT:
@@ -28,10 +34,8 @@ def fan_chart(
             hover = f"{percent} % interval: %{{customdata:.2f}} to %{{y:.2f}} {unit}<extra></extra>"
             figure.data[-1].update(customdata=low, hoverinfo=None, hovertemplate=hover)
     figure.data[-1].update(name="10 to 90 % intervals", showlegend=True)
-    value = f"%{{y:.2f}} {unit}"
-    figure.add_scatter(
-        x=times, y=quantiles["q50"], name="Median", line_color=_MEDIAN, mode="lines", hovertemplate=value
-    )
+    value, median = f"%{{y:.2f}} {unit}", _MEDIAN_ON_DARK if dark else _MEDIAN
+    figure.add_scatter(x=times, y=quantiles["q50"], name="Median", line_color=median, mode="lines", hovertemplate=value)
     figure.add_scatter(
         x=observed.index,
         y=observed,

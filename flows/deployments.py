@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import cast
 from uuid import UUID
 
 from prefect.client.schemas.actions import WorkPoolCreate
@@ -53,7 +54,7 @@ def deploy(deployment: Deployment) -> UUID:
         job_variables=dict(_JOB),
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
-    return registration.apply()
+    return cast(UUID, registration.apply())
 
 
 def deploy_all() -> dict[Deployment, UUID]:

@@ -54,11 +54,12 @@ class Worker(ProcessWorker):
 
     async def _runs_in(self, *states: StateType) -> list[FlowRun]:
         """The pool's runs whose time has come, newest first."""
+        due = filters.FlowRunFilterExpectedStartTime.model_validate({"before_": datetime.now(UTC)})
         return await self.client.read_flow_runs(
             work_pool_filter=filters.WorkPoolFilter(name=filters.WorkPoolFilterName(any_=[self._work_pool_name])),
             flow_run_filter=filters.FlowRunFilter(
                 state=filters.FlowRunFilterState(type=filters.FlowRunFilterStateType(any_=list(states))),
-                expected_start_time=filters.FlowRunFilterExpectedStartTime(before_=datetime.now(UTC)),
+                expected_start_time=due,
             ),
             sort=FlowRunSort.EXPECTED_START_TIME_DESC,
         )

@@ -9,6 +9,7 @@ from uuid import UUID
 
 from cli.output import say
 from cli.stack import prefect_server
+from cli.stack.first_start import is_first_start
 from cli.stack.ports import answers, free_port, http_address
 from cli.stack.supervisor import Supervisor, python_module
 from db.connect import connect
@@ -22,7 +23,7 @@ _RETRY_SITES_S = 300
 def run_platform(settings: Settings, prepare_sites: Callable[[], bool]) -> NoReturn:
     """Runs until interrupted.
 
-    `prepare_sites` is called while Prefect starts, and every few minutes after, as a feed may have been down.
+    `prepare_sites` is called while Prefect starts, and every few minutes for as long as there is no site.
     It returns whether there are new sites to backfill.
     Children take their settings from the environment, so that has to agree with `settings`.
     """
@@ -57,18 +58,19 @@ def run_platform(settings: Settings, prepare_sites: Callable[[], bool]) -> NoRet
         say(f"Dashboard: {address}\nCtrl-C stops everything.")
 
         _follow_cycle(cycle, supervisor)
-        while True:
-            try:
-                if new_sites:
-                    start_run(deployments[BACKFILL])
-                    say("Fetching the sites' history in the background. Forecasts sharpen once it is in.")
-                    new_sites = False
+        # Whatever fails from here on is no reason to take down the scheduled cycles.
+        try:
+            while settings.default_sites and is_first_start(settings):
                 time.sleep(_RETRY_SITES_S)
                 if new_sites := prepare_sites():
                     _follow_cycle(start_run(deployments[CYCLE]), supervisor)
-            except SwellcastError as error:
-                say(f"{error}; trying again in {_RETRY_SITES_S} s")
-                time.sleep(_RETRY_SITES_S)
+            if new_sites:
+                start_run(deployments[BACKFILL])
+                say("Fetching the sites' history in the background. Forecasts sharpen once it is in.")
+        except SwellcastError as error:
+            say(f"The first start was cut short: {error}")
+        while True:
+            time.sleep(1)
 
 
 def _follow_cycle(run_id: UUID, supervisor: Supervisor) -> None:

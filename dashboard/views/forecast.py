@@ -46,19 +46,21 @@ def _refreshed() -> None:
 
 
 def _choose(sites: list[Site]) -> tuple[Site, Variable]:
-    by_key = {site.key: site for site in sites}
+    by_key, variables = {site.key: site for site in sites}, list(Variable)
     left, right = st.columns(2)
     key = left.selectbox("Site", list(by_key), format_func=lambda key: f"{by_key[key].name} ({key})", key="site")
-    variable = right.selectbox("Variable", list(Variable), format_func=LABELS.__getitem__, key="variable")
+    variable = right.selectbox("Variable", variables, format_func=LABELS.__getitem__, key="variable")
     return by_key[key], variable
 
 
 def _draw(outlook: Outlook) -> None:
     forecast = outlook.forecast
+    # One slot for any number of notices, so that the chart below is updated in place, not drawn twice.
+    notices = st.container()
     if outlook.is_late(datetime.now(UTC)):
-        st.error("**This forecast is out of date.** A newer one was due and has not been issued.")
+        notices.error("**This forecast is out of date.** A newer one was due and has not been issued.")
     if forecast.status in _DEGRADED:
-        st.warning(_DEGRADED[forecast.status])
+        notices.warning(_DEGRADED[forecast.status])
     facts = {
         "Issue time": _time(forecast.issue_time) + (f", revision {forecast.revision}" if forecast.revision > 1 else ""),
         "Status": f":{'green' if forecast.status == Status.OK else 'orange'}-badge[{forecast.status}]",
@@ -69,7 +71,12 @@ def _draw(outlook: Outlook) -> None:
         for label, value in facts.items():
             st.markdown(f":small[:gray[{label}]]  \n{value}", width="content")
     chart = fan_chart(
-        forecast.quantiles, outlook.observed, forecast.variable, forecast.issue_time, outlook.site.simulated
+        forecast.quantiles,
+        outlook.observed,
+        forecast.variable,
+        forecast.issue_time,
+        simulated=outlook.site.simulated,
+        dark=st.context.theme.type == "dark",
     )
     # Keeps the reader's zoom when the page refreshes.
     chart.update_layout(uirevision=forecast.id)

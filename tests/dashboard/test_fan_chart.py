@@ -12,7 +12,7 @@ from forecasting.quantities import Variable
 def test_each_band_is_the_central_interval_it_is_named_after(simulated):
     issue, truth = pd.Timestamp("2024-01-01T00:00Z"), lognorm(0.3, scale=20)
     quantiles = pd.DataFrame([truth.ppf(LEVELS)], columns=QUANTILE_COLUMNS).assign(valid_time=issue)
-    figure = fan_chart(quantiles, pd.Series([19.0], [issue]), Variable.FLUX, issue, simulated)
+    figure = fan_chart(quantiles, pd.Series([19.0], [issue]), Variable.FLUX, issue, simulated=simulated)
 
     *edges, median, observed = (trace.y[0] for trace in figure.data)
     expected = [truth.interval(share) for share in np.arange(0.9, 0, -0.1)]

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from cli.output import replacing, say
-from cli.read_options import DateOrderOption, DecimalOption, HeightUnitOption, TimezoneOption
+from cli.read_options import DateOrderOption, DecimalOption, HeightUnitOption, PeriodOption, TimezoneOption
 from forecasting.errors import SwellcastError
 from forecasting.quantities import Variable
 from forecasting.sources.read_options import ReadOptions
@@ -46,6 +46,7 @@ def backtest(
     height_unit: HeightUnitOption = None,
     decimal: DecimalOption = None,
     timezone: TimezoneOption = None,
+    period: PeriodOption = None,
 ) -> None:
     """Forecast a past period from buoy files, and print scores by lead beside the baselines as CSV."""
     from cli.arguments import parse_hours, parse_leads, refuse_overwrite
@@ -75,7 +76,7 @@ def backtest(
         guidance_files=guidance or (),
         point=parse_point(at) if at else None,
         guidance_delay=timedelta(hours=parse_hours("--guidance-delay", guidance_delay, least=0)),
-        options=ReadOptions(date_order, height_unit, decimal, timezone),
+        options=ReadOptions(date_order, height_unit, decimal, timezone, period),
     )
     last = record.hourly["time"].max() if last is None else last
     issues = issue_hours(first, last, step_h)

@@ -9,7 +9,7 @@ import typer
 from cli import site
 from cli.log import showing_log
 from cli.output import say
-from cli.read_options import DateOrderOption, DecimalOption, HeightUnitOption, TimezoneOption
+from cli.read_options import DateOrderOption, DecimalOption, HeightUnitOption, PeriodOption, TimezoneOption
 from forecasting.errors import SwellcastError
 from forecasting.sources.read_options import ReadOptions
 
@@ -32,13 +32,14 @@ def import_(
     height_unit: HeightUnitOption = None,
     decimal: DecimalOption = None,
     timezone: TimezoneOption = None,
+    period: PeriodOption = None,
 ) -> None:
     """Store a site's buoy reports and guidance from local files."""
     from db.settings import load_settings
     from flows.importing import import_files
     from forecasting.sources.grib_cells import parse_point
 
-    options = ReadOptions(date_order, height_unit, decimal, timezone)
+    options = ReadOptions(date_order, height_unit, decimal, timezone, period)
     position = None if at is None else parse_point(at)
     with showing_log():
         import_files(load_settings(), key, files or [], guidance or [], options, position=position, te_ratio=te_ratio)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from forecasting.clock import Hours
 from forecasting.distribution import LEVELS, NORMAL_SCORES, Floats
@@ -34,8 +33,8 @@ def quantile_error(quantiles: Floats, outcome: Floats) -> Floats:
 class Design:
     """A head's inputs by site, issue and lead. The regressions correct `first_centre` and `first_width`."""
 
-    first_centre: ArrayLike
-    first_width: ArrayLike
+    first_centre: Floats | float
+    first_width: Floats | float
     centre: Columns
     width: Callable[[Floats], Columns]
     shape: Callable[[Floats], Columns]
@@ -54,11 +53,11 @@ class Head:
     name: str
     knots: Hours
     centre_weight: float
-    centre_prior: Mapping[str, ArrayLike] = field(default_factory=dict)
+    centre_prior: Mapping[str, Floats | float] = field(default_factory=dict)
     width_weight: float = 100
     shape_weight: float = 300
-    width_forgetting: float = 0.999
-    shape_forgetting: float = 0.999
+    width_forgetting: float = 0.9997
+    shape_forgetting: float = 0.9995
 
     def start(self, design: Design, sites: int) -> State:
         state = {f"{self.name}.issued_{part}": nothing_pending(sites, len(self.knots)) for part in ("centre", "width")}
@@ -66,19 +65,16 @@ class Head:
             state |= regression.start(sites)
         return state
 
-    def learn(self, state: State, cycles: Hours, design: Design, outcomes: Floats, forgetting: ArrayLike) -> "Fitted":
+    def learn(
+        self, state: State, cycles: Hours, design: Design, outcomes: Floats, forgetting: Floats | float
+    ) -> "Fitted":
         """`design` and `outcomes` run over the `with_pending` cycles, at the knots."""
         centre_fit, width_fit, shape_fit = self._regressions(design)
-        first_centre, first_width = (
-            np.broadcast_to(a, outcomes.shape) for a in (design.first_centre, design.first_width)
-        )
-
-        regressors = _stacked(design.centre, outcomes)
-        centre_theta = centre_fit.learn(state, cycles, regressors, outcomes - first_centre, forgetting).theta
-        centre = first_centre[:, PENDING:] + np.vecdot(centre_theta[..., 0, :], regressors[:, PENDING:])
+        centre_theta, centre = self._learn_centre(centre_fit, state, cycles, design, outcomes, forgetting)
         centre = remember(state, f"{self.name}.issued_centre", centre)
 
         regressors = _stacked(design.width(centre), outcomes)
+        first_width = np.broadcast_to(design.first_width, outcomes.shape)
         misses = np.abs(outcomes - centre) / (first_width * _MEAN_ABSOLUTE_NORMAL)
         width_theta = width_fit.learn(state, cycles, regressors, misses, self.width_forgetting).theta
         width = _width(first_width[:, PENDING:], width_theta, regressors[:, PENDING:])
@@ -89,6 +85,21 @@ class Head:
             state, cycles, regressors, (outcomes - centre) / width, self.shape_forgetting
         ).theta
         return Fitted(self.knots, cycles, centre_theta, width_theta, shape_theta, Output(centre, width))
+
+    def centre_errors(
+        self, state: State, cycles: Hours, design: Design, outcomes: Floats, forgetting: Floats
+    ) -> Floats:
+        """`learn` for the centre alone, which is enough to compare settings."""
+        centre = self._learn_centre(self._regressions(design)[0], state, cycles, design, outcomes, forgetting)[1]
+        return outcomes[:, PENDING:] - centre
+
+    @staticmethod
+    def _learn_centre(
+        fit: LeadRegression, state: State, cycles: Hours, design: Design, outcomes: Floats, forgetting: Floats | float
+    ) -> tuple[Floats, Floats]:
+        first, regressors = np.broadcast_to(design.first_centre, outcomes.shape), _stacked(design.centre, outcomes)
+        theta = fit.learn(state, cycles, regressors, outcomes - first, forgetting).theta
+        return theta, first[:, PENDING:] + np.vecdot(theta[..., 0, :], regressors[:, PENDING:])
 
     def _regressions(self, design: Design) -> tuple[LeadRegression, LeadRegression, LeadRegression]:
         any_centre = np.zeros((1, 1, 1))
@@ -156,5 +167,5 @@ def _weights(weight: float, count: int, intercept_share: float) -> Floats:
     return np.array([weight * intercept_share, *[weight] * count])
 
 
-def _width(first_width: ArrayLike, theta: Floats, regressors: Floats) -> Floats:
+def _width(first_width: Floats | float, theta: Floats, regressors: Floats) -> Floats:
     return first_width * np.exp(np.clip(np.vecdot(theta[..., 0, :], regressors), *_WIDTH_RANGE))

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from forecasting.clock import CYCLE_H, HORIZON_H, Hours
 from forecasting.distribution import Floats
@@ -37,15 +36,17 @@ def nothing_pending(sites: int, *shape: int) -> Floats:
     return np.full((sites, PENDING + 1, *shape), np.nan)
 
 
-def between_leads(by_cycle: Floats, cycles: Hours, knots: Hours, issues: Hours, leads: ArrayLike) -> Floats:
+def between_leads(by_cycle: Floats, cycles: Hours, knots: Hours, issues: Hours, leads: Hours) -> Floats:
     """From (site, cycle, knot, ...) to (site, issue, lead, ...), linear in the root of the lead."""
     place = np.interp(np.sqrt(leads), np.sqrt(knots), np.arange(len(knots)))
-    low = np.floor(place).astype(np.intp)
-    site = np.arange(len(by_cycle))[:, None, None]
-    cycle = (np.searchsorted(cycles, issues, side="right") - 1)[:, None]
-    share = (place - low).reshape(*place.shape, *(1,) * (by_cycle.ndim - 3))
-    below = by_cycle[site, cycle, low]
-    return below + share * (by_cycle[site, cycle, np.ceil(place).astype(np.intp)] - below)
+    place = np.broadcast_to(place, (len(by_cycle), len(issues), place.shape[-1]))
+    by_issue = by_cycle[:, np.searchsorted(cycles, issues, side="right") - 1]
+    if by_issue.ndim == 3:
+        below, above = (np.take_along_axis(by_issue, side(place).astype(np.intp), 2) for side in (np.floor, np.ceil))
+        return below + place % 1 * (above - below)
+    # With many numbers at each knot, a matrix product is several times faster than picking.
+    weights = np.maximum(1 - np.abs(place[..., None] - np.arange(len(knots))), 0)
+    return (weights @ by_issue.reshape(*by_issue.shape[:3], -1)).reshape(place.shape + by_issue.shape[3:])
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class LeadRegression:
     name: str
     leads: Hours
     prior: Floats
-    prior_weight: float | Floats
+    prior_weight: Floats | float
     rule: ErrorRule = plain_error
 
     def start(self, sites: int) -> State:
@@ -72,7 +73,7 @@ class LeadRegression:
         return {f"{self.name}.{part}": getattr(fresh, part) for part in _PARTS}
 
     def learn(
-        self, state: State, cycles: Hours, regressors: Floats, outcomes: Floats, forgetting: ArrayLike
+        self, state: State, cycles: Hours, regressors: Floats, outcomes: Floats, forgetting: Floats | float
     ) -> Learned:
         """Walk over `cycles`. The data are by site, `with_pending` cycle of issue and lead; NaN skips a case."""
         fit = LeastSquares(*(state[f"{self.name}.{part}"] for part in _PARTS))
@@ -93,7 +94,7 @@ class LeadRegression:
         return Learned(theta, errors)
 
 
-def smooth_squares(state: State, name: str, errors: Floats, forgetting: ArrayLike) -> Floats:
+def smooth_squares(state: State, name: str, errors: Floats, forgetting: Floats | float) -> Floats:
     """Pinson's equation 14 over (site, new cycle, lead) errors. Gives the variance after each cycle."""
     seen = np.isfinite(errors)
     factors = np.where(seen, forgetting, 1.0)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from forecasting.distribution import Floats
 
@@ -31,13 +30,15 @@ class LeastSquares:
     kept: Floats
 
     @classmethod
-    def start(cls, prior: Floats, prior_weight: ArrayLike) -> Self:
+    def start(cls, prior: Floats, prior_weight: Floats | float) -> Self:
         """At `prior`, held as firmly as by `prior_weight` observations of each regressor at size one."""
         batch, size = prior.shape[:-2], prior.shape[-1]
         covariance = np.broadcast_to(np.eye(size) / prior_weight, (*batch, size, size))
         return cls(prior.copy(), covariance.copy(), np.ones(batch))
 
-    def step(self, regressors: Floats, outcome: Floats, forgetting: ArrayLike, rule: ErrorRule = plain_error) -> Floats:
+    def step(
+        self, regressors: Floats, outcome: Floats, forgetting: Floats | float, rule: ErrorRule = plain_error
+    ) -> Floats:
         """Learn one outcome and give its error. Zero regressors with `forgetting` 1 change nothing."""
         error = rule(np.matvec(self.theta, regressors), outcome[..., None])
         self.kept *= forgetting
@@ -49,7 +50,7 @@ class LeastSquares:
         self.covariance -= np.einsum("...i,...j->...ij", gain, gain)
         return error
 
-    def renew_prior(self, prior: Floats, prior_weight: ArrayLike) -> None:
+    def renew_prior(self, prior: Floats, prior_weight: Floats | float) -> None:
         """Give the prior back the weight it has lost to forgetting.
 
         Without this, the covariance of a regressor that stays flat grows without bound, and its
@@ -57,8 +58,7 @@ class LeastSquares:
         """
         lost = (1 - self.kept)[..., None, None] * prior_weight
         covariance = self.covariance / self.kept[..., None, None]
-        covariance = np.linalg.solve(np.eye(covariance.shape[-1]) + covariance * lost, covariance)
-        covariance = (covariance + covariance.swapaxes(-1, -2)) / 2
-        np.copyto(self.covariance, covariance, where=self.kept[..., None, None] < 1)
+        renewed = np.linalg.solve(np.eye(covariance.shape[-1]) + covariance * lost, covariance)
+        np.copyto(self.covariance, (renewed + renewed.swapaxes(-1, -2)) / 2, where=self.kept[..., None, None] < 1)
         self.theta += ((prior - self.theta) * lost) @ self.covariance
         self.kept[...] = 1

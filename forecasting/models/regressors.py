@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from forecasting.clock import Hours
 from forecasting.distribution import Floats
@@ -11,7 +10,7 @@ from forecasting.models.base import State
 from forecasting.models.situation import LONGEST_MEAN_H, Situation, carry_forward, trailing_mean
 from forecasting.quantities import Variable
 
-Columns = dict[str, ArrayLike]
+Columns = dict[str, Floats]
 
 _YEAR_H = 365.2425 * 24
 _TIDE_H = 12.4206

@@ -18,14 +18,14 @@ from forecasting.models.lead_regression import (
     with_pending,
 )
 from forecasting.models.situation import Situation, carry_forward
+from forecasting.models.validation import validation_walk
 from forecasting.quantities import Variable
 
 FORGETTING_FACTORS = (0.98, 0.99, 0.993, 0.996, 0.998, 0.999)
 MAX_LAG = 3
 INITIAL_LOADING = 0.01
 INITIAL_VARIANCE = 0.01
-_LEARNING_CYCLES = 13 * 30 * 24 // CYCLE_H
-_VALIDATION_SHARE = 3 / 13
+_LEARNING_DAYS, _VALIDATION_DAYS = 305, 92
 
 
 def _regression(name: str, prior: list[float]) -> LeadRegression:
@@ -104,28 +104,17 @@ def _walk(
 
 def _tune(variable: Variable, known: Known) -> tuple[float, Hours]:
     """One forgetting factor for the site and a lag order for each lead, by Ignorance on the record's end."""
-    reported = known.first_hour + np.flatnonzero(np.isfinite(known.history(variable)[0]))
-    reporting_cycles = np.unique(reported // CYCLE_H * CYCLE_H)[-_LEARNING_CYCLES:]
-    if len(reporting_cycles) < 2 * PENDING:
-        return FORGETTING_FACTORS[0], np.zeros(len(LEADS_H), dtype=np.int64)
-    validation_from = reporting_cycles[int(len(reporting_cycles) * (1 - _VALIDATION_SHARE))]
-    guided = np.isfinite(known.guidance_age_h(reporting_cycles)).mean() > 0.5
+    guided = np.isfinite(known.guidance_age_h(known.hour - np.arange(0, _VALIDATION_DAYS * 24, CYCLE_H))).mean() > 0.5
     regression = _FULL if guided else _UNGUIDED
-
     factors, orders = np.array(list(product(FORGETTING_FACTORS, range(MAX_LAG + 1)))).T
     state = _start(regression, len(factors))
     ignorance = np.zeros((len(factors), len(LEADS_H)))
-    span_h = 256 * CYCLE_H
-    for start in range(reporting_cycles[0], reporting_cycles[-1], span_h):
-        cycles = np.arange(start, min(start + span_h, reporting_cycles[-1]) + 1, CYCLE_H)
-        past = Situation(known.at(min(cycles[-1] + LEADS_H[-1], known.hour)), variable, with_pending(cycles))
+    for past, scored in validation_walk(known, variable, _LEARNING_DAYS, _VALIDATION_DAYS):
         theta, beta = _walk(regression, state, past, orders[:, None], factors[:, None, None])
         taught = past.leads_to_learn(LEADS_H)
-        errors = past.outcomes(taught)[:, PENDING:] - np.vecdot(
-            theta, _regressors(regression, past, taught)[:, PENDING:]
-        )
-        scored = (cycles > max(validation_from, start)) & past.is_new[0, PENDING:]
+        mu = np.vecdot(theta, _regressors(regression, past, taught)[:, PENDING:])
+        errors = past.outcomes(taught)[:, PENDING:] - mu
         ignorance += np.nansum((np.log(beta) + errors**2 / beta)[:, scored], axis=1)
-    ignorance = ignorance.reshape(len(FORGETTING_FACTORS), MAX_LAG + 1, len(LEADS_H))
-    best = int(ignorance.min(axis=1).sum(axis=1).argmin())
-    return FORGETTING_FACTORS[best], ignorance[best].argmin(axis=0)
+    by_setting = ignorance.reshape(len(FORGETTING_FACTORS), MAX_LAG + 1, len(LEADS_H))
+    best = int(by_setting.min(axis=1).sum(axis=1).argmin())
+    return FORGETTING_FACTORS[best], by_setting[best].argmin(axis=0)

@@ -1,17 +1,22 @@
 """A model as bytes: safetensors, so loading runs no code."""
 
 import json
+import math
+from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
+from forecasting.distribution import Floats
 from forecasting.errors import SwellcastError
 from forecasting.models import model_class
 from forecasting.models.base import Model
 from forecasting.quantities import Variable
 
 _HEADER = "header.json"
+_SYMMETRIC = ".covariance"
 
 
 class UnreadableStateError(SwellcastError):
@@ -20,7 +25,7 @@ class UnreadableStateError(SwellcastError):
 
 def dump_model(model: Model) -> bytes:
     header = {"name": model.name, "format": model.state_format, "variable": model.variable, "cursor": model.cursor}
-    arrays = {name: np.ascontiguousarray(array) for name, array in model.state.items()}
+    arrays = {name: np.ascontiguousarray(_packed(name, array)) for name, array in model.state.items()}
     return save({**arrays, _HEADER: np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)})
 
 
@@ -35,4 +40,26 @@ def load_model(blob: bytes) -> Model:
         raise UnreadableStateError(
             f"stored {kind.name} state has format {header['format']}; this release reads format {kind.state_format}"
         )
-    return kind(Variable(header["variable"]), state, header["cursor"])
+    return kind(Variable(header["variable"]), {name: _unpacked(name, state[name]) for name in state}, header["cursor"])
+
+
+def _packed(name: str, array: Floats) -> Floats:
+    """Covariances are most of a state, and exactly symmetric: one triangle is stored."""
+    if not name.endswith(_SYMMETRIC):
+        return array
+    return array.reshape(*array.shape[:-2], -1).take(_triangle(array.shape[-1])[0], axis=-1)
+
+
+def _unpacked(name: str, array: Floats) -> Floats:
+    if not name.endswith(_SYMMETRIC):
+        return array
+    return array.take(_triangle(math.isqrt(2 * array.shape[-1]))[1], axis=-1)
+
+
+@cache
+def _triangle(size: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where the triangle's entries lie in the flat matrix, and where the matrix's lie in the triangle."""
+    rows, columns = np.triu_indices(size)
+    places = np.empty((size, size), dtype=np.intp)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return rows * size + columns, places

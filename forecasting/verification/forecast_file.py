@@ -22,14 +22,14 @@ class ForecastFile:
         stream.write(",".join(self._names).encode() + b"\n")
 
     def write(self, issues: Hours, forecast: Distribution) -> None:
-        numbers = [forecast.mean(), *np.moveaxis(forecast.quantile(PERCENT_LEVELS), -1, 0)]
+        numbers = [forecast.mean(), *forecast.quantile(PERCENT_LEVELS).astype(np.float32).transpose(2, 0, 1).copy()]
         if self._threshold is not None:
             numbers.append(forecast.exceedance(self._threshold))
         columns = [
             _iso(np.repeat(issues, len(self._leads))),
             np.tile(self._leads, len(issues)),
             _iso((issues[:, None] + self._leads).ravel()),
-            *(column.astype(np.float32).ravel() for column in numbers),
+            *(column.astype(np.float32, copy=False).ravel() for column in numbers),
         ]
         csv.write_csv(pa.table(columns, names=self._names), self._stream, _OPTIONS)
 

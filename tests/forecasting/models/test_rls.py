@@ -47,7 +47,7 @@ def test_the_paper_model_follows_equations_7_to_16():
 
 def test_tuning_forgets_faster_where_the_guidance_bias_drifts():
     hourly, guidance = sea(300, guided_from_day=0)
-    drifting = guidance.assign(hs=guidance["hs"] * np.exp(guidance["run_time"].dt.dayofyear / 200))
+    drifting = guidance.assign(hs=guidance["hs"] * np.exp(guidance["run_time"].dt.day_of_year / 200))
     steady, unsteady = (PaperRls.fit(Variable.HS, view(hourly, each)) for each in (guidance, drifting))
     assert unsteady.state["forgetting"] <= 0.99 < steady.state["forgetting"]
 
@@ -90,3 +90,13 @@ def test_spread_widens_as_inputs_are_lost():
     assert spreads["ok"] < spreads["no buoy"] < spreads["stale"] < spreads["none"]
     assert spreads["no buoy"] == pytest.approx(GUIDANCE_SD, rel=0.3)
     assert spreads["none"] == pytest.approx(LOG_SD, rel=0.3)
+
+
+def test_rls_takes_a_short_memory_only_where_the_site_has_changed():
+    hourly, _ = sea(730)
+    wind_effect = 0.08 * (hourly["wind_ms"].shift(3).fillna(6.5) - 6.5)
+    turned = np.where(hourly.index > 500 * 24, -1, 1)
+    steady, moved = (
+        Rls.fit(Variable.HS, view(hourly.assign(hs=hourly["hs"] * np.exp(sign * wind_effect)))) for sign in (1, turned)
+    )
+    assert moved.state["forgetting"] < 0.999 < 0.9998 < steady.state["forgetting"]

@@ -55,7 +55,7 @@ def _choose(sites: list[Site]) -> tuple[Site, Variable]:
 
 def _draw(outlook: Outlook) -> None:
     forecast = outlook.forecast
-    # One slot for any number of notices, so that the chart below is updated in place, not drawn twice.
+    # One slot for any number of notices, so that what follows keeps its place when one appears.
     notices = st.container()
     if outlook.is_late(datetime.now(UTC)):
         notices.error("**This forecast is out of date.** A newer one was due and has not been issued.")

@@ -44,7 +44,8 @@ def test_a_reader_chooses_a_forecast_and_downloads_it(page, running_demo, outloo
         page.get_by_role("combobox", name=label).click()
         page.get_by_role("option", name=option).click()
     expect(page.get_by_text("The buoy is silent.")).to_be_visible()
-    expect(page.locator(".ytitle")).to_have_text("Wave energy flux (kW/m)")
+    # A list waits for exactly one chart: the old one lingers for a moment.
+    expect(page.locator(".ytitle")).to_have_text(["Wave energy flux (kW/m)"])
     expect(page.get_by_text(f"{outlook.forecast.issue_time:%Y-%m-%d %H:%M} UTC").first).to_be_visible()
 
     with page.expect_download() as download:

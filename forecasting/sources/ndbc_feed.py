@@ -1,6 +1,5 @@
 """The US National Data Buoy Center's web server: stations, the last 45 days, and the archive."""
 
-import calendar
 import html
 import logging
 import re
@@ -23,6 +22,7 @@ _ACTIVE_STATIONS = "activestations.xml"
 _STATION_TABLE = "data/stations/station_table.txt"
 _POSITION = re.compile(r"(\d+(?:\.\d+)?) ([NS]) (\d+(?:\.\d+)?) ([EW])")
 _MONTH_CODES = "123456789abc"
+_MONTH_FOLDERS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _PROBE_TIMEOUT_S = 3.0
 
 
@@ -119,7 +119,7 @@ class NdbcFeed:
         return merge_reports(frames), whole
 
     def _month(self, id: str, year: int, month: int, now: datetime) -> pd.DataFrame | None:
-        folder = f"data/stdmet/{calendar.month_abbr[month]}"
+        folder = f"data/stdmet/{_MONTH_FOLDERS[month - 1]}"
         reports = self._reports(f"{folder}/{id}{_MONTH_CODES[month - 1]}{year}.txt.gz")
         if reports is None and (now.year - year) * 12 + now.month - month <= 2:
             # The newest month has no year in its name, so the file could be a stale one of a year ago.

@@ -70,7 +70,10 @@ def test_everything_listens_on_loopback_only(running_demo):
     demo, _ = running_demo
     processes = [psutil.Process(demo.process.pid), *demo.descendants()]
     sockets = [each for process in processes if is_alive(process) for each in process.net_connections()]
-    assert [each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN] == ["127.0.0.1"] * 3
+    listening = [each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN]
+    # Prefect, the feeds and the dashboard; a worker listens too while it runs a flow.
+    assert len(listening) >= 3
+    assert set(listening) == {"127.0.0.1"}
 
 
 def test_a_taken_port_is_named(tmp_path, dead_feeds):

@@ -8,6 +8,7 @@ import numpy as np
 
 from forecasting.clock import HORIZON_H, LEADS_H, Hours
 from forecasting.errors import InputError, SwellcastError
+from forecasting.neural.settings import NetworkSettings
 
 
 def parse_hours(option: str, text: str, least: int) -> int:
@@ -26,6 +27,14 @@ def parse_leads(text: str | None) -> Hours:
     if leads[-1] > HORIZON_H:
         raise SwellcastError(f"--leads reaches to {HORIZON_H} h, not {leads[-1]}")
     return leads
+
+
+def parse_network_changes(pairs: Sequence[str] | None) -> dict[str, str]:
+    """`hidden=64`, `optimiser=sgd`: checked against the settings of a network."""
+    parts = [pair.partition("=") for pair in pairs or ()]
+    changes = {name.strip().replace("-", "_"): value.strip() for name, _, value in parts}
+    NetworkSettings().changed(**changes)
+    return changes
 
 
 def refuse_overwrite(out: Path | None, inputs: Sequence[Path]) -> None:

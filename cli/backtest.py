@@ -42,6 +42,10 @@ def backtest(
         float | None, typer.Option(metavar="X", help="Adds p_exceed, the chance of X or more.")
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every forecast to this CSV.")] = None,
+    refit_every: Annotated[str, typer.Option(metavar="DAYS", help="How often networks are retrained.")] = "60d",
+    network: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Change a setting of the networks.")
+    ] = None,
     date_order: DateOrderOption = None,
     height_unit: HeightUnitOption = None,
     decimal: DecimalOption = None,
@@ -49,10 +53,10 @@ def backtest(
     period: PeriodOption = None,
 ) -> None:
     """Forecast a past period from buoy files, and print scores by lead beside the baselines as CSV."""
-    from cli.arguments import parse_hours, parse_leads, refuse_overwrite
+    from cli.arguments import parse_hours, parse_leads, parse_network_changes, refuse_overwrite
+    from cli.log import showing_log
     from cli.progress import progress
-    from forecasting.clock import HORIZON_H, Hours, parse_time
-    from forecasting.distribution import Distribution
+    from forecasting.clock import HORIZON_H, parse_time
     from forecasting.models import model_class
     from forecasting.sources.grib_cells import parse_point
     from forecasting.verification.backtest import Backtest, issue_hours
@@ -67,6 +71,7 @@ def backtest(
             raise SwellcastError(f"{name} must be a number above zero, not {value}")
     refuse_overwrite(out, [*files, *(guidance or [])])
     first, lead_hours, step_h = parse_time(test_from), parse_leads(leads), parse_hours("--every", every, least=1)
+    refit_h, changes = parse_hours("--refit-every", refit_every, least=24), parse_network_changes(network)
     last = parse_time(test_to) if test_to else None
 
     record = read_site_record(
@@ -80,20 +85,14 @@ def backtest(
     )
     last = record.hourly["time"].max() if last is None else last
     issues = issue_hours(first, last, step_h)
-    replay = Backtest(record.known_at(last + timedelta(hours=HORIZON_H)), variable, issues, lead_hours)
-    if guidance and not replay.is_guided:
-        say(f"warning: the guidance gives no {variable} in the test period")
-
-    with ExitStack() as stack:
-        writer = ForecastFile(stack.enter_context(replacing(out)), lead_hours, threshold) if out else None
+    known = record.known_at(last + timedelta(hours=HORIZON_H))
+    with showing_log(), ExitStack() as stack:
         advance = stack.enter_context(progress(f"Backtest of {model}"))
-
-        def receive(done: Hours, forecast: Distribution) -> None:
-            if writer:
-                writer.write(done, forecast)
-            advance((done[-1] - issues[0] + 1) / (issues[-1] - issues[0] + 1))
-
-        table = replay.scores(model, receive)
+        replay = Backtest(known, variable, issues, lead_hours, refit_h, changes, advance)
+        if guidance and not replay.is_guided:
+            say(f"warning: the guidance gives no {variable} in the test period")
+        writer = ForecastFile(stack.enter_context(replacing(out)), lead_hours, threshold) if out else None
+        table = replay.scores(model, writer.write if writer else None)
     if table.empty:
         say(f"warning: no good {variable} value lies in the test period, so nothing could be scored")
     table.to_csv(sys.stdout, float_format="%.4g", lineterminator="\n")

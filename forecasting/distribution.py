@@ -75,6 +75,10 @@ class Distribution:
         low, slope = self._line(piece)
         return np.exp(low + slope * (scores - NORMAL_SCORES[piece]))
 
+    def remapped(self, scores: Floats) -> Self:
+        """The distributions whose quantile at each level is this one's value at the score on the last axis."""
+        return type(self)(np.moveaxis(np.log(self.at_normal_score(np.moveaxis(scores, -1, 0))), 0, -1))
+
     def normal_score(self, values: ArrayLike) -> Floats:
         """The inverse of `at_normal_score`."""
         return self._score_and_slope(values)[0]

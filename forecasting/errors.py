@@ -29,3 +29,7 @@ class FeedError(SwellcastError):
 
 class LookAheadError(Exception):
     """Code asked for something not yet known. Always a bug, so it keeps its traceback."""
+
+
+class TrainingError(SwellcastError):
+    """A network could not be trained: too little data, or it diverged."""

@@ -11,7 +11,10 @@ _CLASSES = {
     "guidance": "baselines.DressedGuidance",
     "rls-paper": "rls_paper.PaperRls",
     "rls": "rls.Rls",
-    "best": "rls.Rls",
+    "lstm-ensemble": "best.LstmEnsemble",
+    "seq2seq": "best.Seq2Seq",
+    "quantile-net": "best.QuantileNet",
+    "best": "best.Best",
 }
 MODEL_NAMES = tuple(_CLASSES)
 

@@ -38,15 +38,23 @@ def nothing_pending(sites: int, *shape: int) -> Floats:
 
 def between_leads(by_cycle: Floats, cycles: Hours, knots: Hours, issues: Hours, leads: Hours) -> Floats:
     """From (site, cycle, knot, ...) to (site, issue, lead, ...), linear in the root of the lead."""
-    place = np.interp(np.sqrt(leads), np.sqrt(knots), np.arange(len(knots)))
-    place = np.broadcast_to(place, (len(by_cycle), len(issues), place.shape[-1]))
+    shape = (len(by_cycle), len(issues), leads.shape[-1])
     by_issue = by_cycle[:, np.searchsorted(cycles, issues, side="right") - 1]
     if by_issue.ndim == 3:
+        place = np.broadcast_to(_place(knots, leads), shape)
         below, above = (np.take_along_axis(by_issue, side(place).astype(np.intp), 2) for side in (np.floor, np.ceil))
         return below + place % 1 * (above - below)
     # With many numbers at each knot, a matrix product is several times faster than picking.
-    weights = np.maximum(1 - np.abs(place[..., None] - np.arange(len(knots))), 0)
-    return (weights @ by_issue.reshape(*by_issue.shape[:3], -1)).reshape(place.shape + by_issue.shape[3:])
+    return (knot_weights(knots, leads) @ by_issue.reshape(*by_issue.shape[:3], -1)).reshape(shape + by_issue.shape[3:])
+
+
+def knot_weights(knots: Hours, leads: Hours) -> Floats:
+    """By lead and knot: the matrix that interpolates."""
+    return np.maximum(1 - np.abs(_place(knots, leads)[..., None] - np.arange(len(knots))), 0)
+
+
+def _place(knots: Hours, leads: Hours) -> Floats:
+    return np.interp(np.sqrt(leads), np.sqrt(knots), np.arange(len(knots)))
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,11 @@ class Rls(Model):
         state |= _GUIDANCE.start(guidance_design(inputs, KNOTS_H), sites)
         return state | _BOTH.start(both_design(inputs, KNOTS_H, anything), sites)
 
+    def in_hindsight(self, known: Known, issues: Hours, leads: Hours) -> Distribution:
+        """Past issues with the coefficients of today. These are no forecasts: they are for training networks on."""
+        # An issue before the only cycle takes that cycle's coefficients.
+        return Rls._learn(self.copy(), known, np.array([self.cursor]))(issues, leads)
+
     def _learn(self, known: Known, cycles: Hours) -> Forecaster:
         past = Regressors(Situation(known, self.variable, with_pending(cycles)), self.state)
         forgetting = self.state["forgetting"][:, None, None]

@@ -1,8 +1,10 @@
 """Replays a site's record through a model, as the live cycle would have met it."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,9 @@ from forecasting.distribution import Distribution, Floats
 from forecasting.errors import SwellcastError
 from forecasting.known import Known
 from forecasting.models import model_class
+from forecasting.models.best import Best, Corrected
 from forecasting.quantities import Variable
+from forecasting.training.kinds import default_settings
 from forecasting.verification import scores
 from forecasting.verification.scorecard import score_cases, summarise_by_lead
 
@@ -40,6 +44,9 @@ class Backtest:
     variable: Variable
     issues: Hours
     leads: Hours
+    refit_every_h: int = 60 * 24
+    network_changes: Mapping[str, Any] = field(default_factory=dict)
+    progress: Callable[[float], None] = lambda share: None
 
     def __post_init__(self) -> None:
         if not np.isfinite(self.record.at(self.issues[0]).history(self.variable)).any():
@@ -54,17 +61,40 @@ class Backtest:
 
     def forecasts(self, model_name: str) -> Iterator[tuple[Hours, Distribution]]:
         model = model_class(model_name).fit(self.variable, self.record.at(self.issues[0]))
-        for issues, forecast in model.hindcast(self.record.at(self.issues[-1]), self.issues, self.leads):
-            yield issues, forecast[0]
+        spells = self._retrained_spells(model) if isinstance(model, Corrected) else [self.issues]
+        for spell in spells:
+            for issues, forecast in model.hindcast(self.record.at(spell[-1]), spell, self.leads):
+                self._advance(issues[-1] + 1)
+                yield issues, forecast[0]
+
+    def _retrained_spells(self, model: Corrected) -> Iterator[Hours]:
+        """The issues between one training and the next. Before each spell, the model gets the champions of that day."""
+        # Imported here, as it brings torch.
+        from forecasting.training.coach import Coach
+
+        settings = {kind: default_settings(kind).changed(**self.network_changes) for kind in model.kinds}
+        coach = Coach(self.variable, settings, contested=isinstance(model, Best))
+        starts = np.flatnonzero(np.diff((self.issues - self.issues[0]) // self.refit_every_h)) + 1
+        for spell in np.split(self.issues, starts):
+            coach.retrain(self.record.at(spell[0]), partial(self._advance_in, spell))
+            model.networks = [dict(coach.champions)]
+            yield spell
+
+    def _advance_in(self, spell: Hours, share: float) -> None:
+        self._advance(spell[0] + share * (spell[-1] - spell[0]))
+
+    def _advance(self, hour: float) -> None:
+        self.progress((hour - self.issues[0]) / (self.issues[-1] + 1 - self.issues[0]))
 
     def outcomes(self, issues: Hours) -> Floats:
         return self.record.observed(self.variable, issues[:, None] + self.leads)[0]
 
-    def scores(self, model_name: str, receive: Receiver) -> pd.DataFrame:
+    def scores(self, model_name: str, receive: Receiver | None = None) -> pd.DataFrame:
         """Every score of the model by lead, the CRPS of each baseline, and the skill over the best of them."""
         cases = []
         for issues, forecast in self.forecasts(model_name):
-            receive(issues, forecast)
+            if receive:
+                receive(issues, forecast)
             cases.append(score_cases(forecast, self.outcomes(issues), self.leads))
         table = summarise_by_lead(pd.concat(cases))
         if table.empty:
@@ -75,8 +105,9 @@ class Backtest:
         return pd.concat([table.iloc[:, :2].assign(**beside), table.iloc[:, 2:]], axis=1)
 
     def _crps_by_lead(self, model_name: str) -> pd.Series:
+        forecasts = replace(self, progress=lambda share: None).forecasts(model_name)
         cases = pd.DataFrame(
-            np.concatenate([scores.crps(each, self.outcomes(issues)) for issues, each in self.forecasts(model_name)]),
+            np.concatenate([scores.crps(each, self.outcomes(issues)) for issues, each in forecasts]),
             columns=self.leads.astype(str),
         )
         return pd.concat([cases.mean(), pd.Series({"all": cases.sum().sum() / cases.count().sum()})])

@@ -1,0 +1,1 @@
+"""Networks for any task, with their training and calibration. `settings`, `examples` and `gaussian` need no torch."""

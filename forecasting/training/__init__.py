@@ -1,0 +1,1 @@
+"""How the wave networks are trained, tested against the champion, and tuned."""

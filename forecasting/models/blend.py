@@ -29,9 +29,10 @@ BLEND_KNOTS_H: Hours = np.array([3, 12, 36, 72])
 _MIXES = np.array([mix for mix in product(range(5), repeat=len(MEMBERS)) if sum(mix) == 4]) / 4
 _SCORED = np.searchsorted(LEVELS, [0.1, 0.3, 0.5, 0.7, 0.9])
 _FORGETTING = 0.9993
+_CALIBRATION_FORGETTING = 0.998
 # Forecasts at long leads overlap, so each is less evidence.
 _EVIDENCE = 1.5 / (1 + BLEND_KNOTS_H / 12)
-_CALIBRATION = LeadRegression("blend.calibration", BLEND_KNOTS_H, NORMAL_SCORES[:, None], 1000.0, quantile_error)
+_CALIBRATION = LeadRegression("blend.calibration", BLEND_KNOTS_H, NORMAL_SCORES[:, None], 400.0, quantile_error)
 
 
 def start_blend(sites: int) -> State:
@@ -82,7 +83,7 @@ def learn_blend(
     mix = remember(state, "blend.issued_mix", _mix(members, history))
     scores = Distribution(mix).normal_score(np.exp(outcomes))
     ones = np.ones((len(mix), PENDING + len(cycles), len(BLEND_KNOTS_H), 1))
-    calibration = _CALIBRATION.learn(state, cycles, ones, scores, _FORGETTING).theta[..., 0]
+    calibration = _CALIBRATION.learn(state, cycles, ones, scores, _CALIBRATION_FORGETTING).theta[..., 0]
 
     def blend(members: Floats, issues: Hours, leads: Hours) -> Distribution:
         loss, shape = (between_leads(each, cycles, BLEND_KNOTS_H, issues, leads) for each in (history, calibration))

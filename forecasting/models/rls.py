@@ -30,7 +30,7 @@ _CLEAR_GAIN = 0.97
 _CLIMATE = Head("climate", np.array([120]), 100, width_forgetting=0.9998, shape_forgetting=0.9998)
 _BUOY = Head("buoy", KNOTS_H, 60, {"level": np.exp(-KNOTS_H / 40)})
 _GUIDANCE = Head("guidance", _FEW_KNOTS_H, 50)
-_BOTH = Head("both", KNOTS_H, 50, {"buoy": 0.1 + 0.6 * np.exp(-KNOTS_H / 6), "error": 0.3 * np.exp(-KNOTS_H / 24)})
+_BOTH = Head("both", KNOTS_H, 100, {"buoy": 0.1 + 0.6 * np.exp(-KNOTS_H / 6), "error": 0.3 * np.exp(-KNOTS_H / 24)})
 
 
 class Rls(Model):

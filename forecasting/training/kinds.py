@@ -7,7 +7,7 @@ NETWORK_KINDS = {
     "lstm-ensemble": NetworkSettings(architecture="all-states", hidden=24, dropout=0.2),
     "seq2seq": NetworkSettings(architecture="seq2seq", members=3, dropout=0.2),
     "quantile-net": NetworkSettings(
-        architecture="dense", output="quantiles", layers=2, head_hidden=96, dropout=0.25, epochs=20
+        architecture="dense", output="quantiles", layers=2, head_hidden=96, dropout=0.25, epochs=28
     ),
 }
 

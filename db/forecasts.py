@@ -1,7 +1,7 @@
 """Issued forecasts: written once, read by pages and exports."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any
 
@@ -13,7 +13,7 @@ from db.bulk import binary_time, copy_numbers, read_frame
 from db.locks import Lock, lock
 from db.schema import forecast_quantiles, forecasts, published_forecasts
 from db.sites import Site
-from forecasting.clock import LEADS_H
+from forecasting.clock import LEADS_H, Hours
 from forecasting.distribution import QUANTILE_COLUMNS, Distribution
 from forecasting.known import InputState, Status
 from forecasting.quantities import UNITS, Variable
@@ -21,7 +21,7 @@ from forecasting.quantities import UNITS, Variable
 
 @dataclass(frozen=True)
 class NewForecast:
-    """One model's forecast of one variable at one site, at every lead of LEADS_H."""
+    """One model's forecast of one variable at one site."""
 
     site: Site
     variable: Variable
@@ -30,6 +30,7 @@ class NewForecast:
     inputs: InputState
     distribution: Distribution
     published: bool = True
+    leads: Hours = field(default_factory=lambda: LEADS_H)
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def latest_forecast(
     revision: int | None = None,
 ) -> Forecast | None:
     """The newest issue's newest revision, among the published forecasts that match."""
-    header = [forecasts.c[field.name] for field in fields(Forecast) if field.name != "quantiles"]
+    header = [forecasts.c[each.name] for each in fields(Forecast) if each.name != "quantiles"]
     query = _published(select(*header), site, variable)
     if published_by is not None:
         query = query.where(forecasts.c.published_at <= published_by)
@@ -160,9 +161,9 @@ def store_forecasts(
     ids = connection.scalars(insert(forecasts).returning(forecasts.c.id, sort_by_parameter_order=True), headers).all()
     stacked = Distribution(np.concatenate([forecast.distribution.log_quantiles for forecast in new]))
     columns = {
-        "forecast_id": np.repeat(np.array(ids, dtype=np.int64), len(LEADS_H)),
+        "forecast_id": np.repeat(np.array(ids, dtype=np.int64), [len(forecast.leads) for forecast in new]),
         "issue_time": np.full(stacked.shape, binary_time(issue_time)),
-        "lead_h": np.tile(LEADS_H.astype(np.int16), len(new)),
+        "lead_h": np.concatenate([forecast.leads for forecast in new]).astype(np.int16),
         "mean": stacked.mean().astype(np.float32),
         **dict(zip(QUANTILE_COLUMNS, np.exp(stacked.log_quantiles).astype(np.float32).T, strict=True)),
     }

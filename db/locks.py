@@ -1,15 +1,20 @@
-"""Advisory locks. They end with the transaction, so a killed process leaves none behind."""
+"""Advisory locks. They end with the transaction or the session, so a killed process leaves none behind."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from enum import IntEnum
 
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection, Engine, text
+from sqlalchemy.exc import DBAPIError
 
 
 class Lock(IntEnum):
     SCHEMA = 0x5357_0001
     INPUTS = 0x5357_0002
     MODELS = 0x5357_0003
+    PROMOTIONS = 0x5357_0011
+    TRAINING = 0x5357_0012
+    TUNING = 0x5357_0013
 
 
 def lock(connection: Connection, kind: Lock, site_ids: Iterable[int] = (0,)) -> None:
@@ -18,3 +23,17 @@ def lock(connection: Connection, kind: Lock, site_ids: Iterable[int] = (0,)) -> 
         text("SELECT pg_advisory_xact_lock(CAST(:kind AS int), id) FROM unnest(CAST(:ids AS int[])) AS id"),
         {"kind": int(kind), "ids": sorted(site_ids)},
     )
+
+
+@contextmanager
+def claim(engine: Engine, kind: Lock, site_id: int) -> Iterator[bool]:
+    """For long work: whether the lock was free. It is held by a session of its own, with no transaction open."""
+    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+        query = text("SELECT pg_try_advisory_lock(CAST(:kind AS int), CAST(:id AS int))")
+        held = bool(connection.scalar(query, {"kind": int(kind), "id": site_id}))
+        try:
+            yield held
+        finally:
+            # A session that was lost meanwhile has freed the lock already.
+            with suppress(DBAPIError):
+                connection.execute(text("SELECT pg_advisory_unlock_all()"))

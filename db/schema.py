@@ -169,6 +169,60 @@ forecast_quantiles = Table(
     postgresql_partition_by="RANGE (issue_time)",
 )
 
+
+def _network_table(name: str, *columns: Any) -> Table:
+    """Rows about one kind of network, for one variable at one site."""
+    key = Column("id", Integer, Identity(), primary_key=True)
+    return Table(name, metadata, key, _site_id(), _required("variable", Text), _required("kind", Text), *columns)
+
+
+networks = _network_table(
+    "networks",
+    _required("version", Integer),
+    *(_required(name, _TIME) for name in ("trained_at", "trained_until", "tested_until")),
+    _required("warm", Boolean),
+    _required("won", Boolean),
+    _required("challenger_crps", Double),
+    _required("champion_crps", Double),
+    Column("auce_unscaled", Double),
+    Column("auce_scaled", Double),
+    _required("settings", JSONB),
+    # The last row of `promotions` when its training began.
+    Column("after_promotion", Integer),
+    Column("flow_run_id", Text),
+    Column("weights", LargeBinary),
+    UniqueConstraint("site_id", "variable", "kind", "version", name="networks_once"),
+)
+
+# Append-only. Each row names the champion from then on, or none.
+promotions = _network_table(
+    "promotions",
+    Column("network_id", Integer, ForeignKey("networks.id")),
+    *(_required(name, Text) for name in ("action", "actor", "reason")),
+    _required("decided_at", _TIME),
+    Index("promotions_in_order", "site_id", "variable", "kind", "id"),
+)
+
+tunings = _network_table(
+    "tunings",
+    _required("known_at", _TIME),
+    _required("base", JSONB),
+    _required("trials", JSONB),
+    Column("best", JSONB(none_as_null=True)),
+)
+
+training_turns = Table("training_turns", metadata, _site_id(primary_key=True), _required("started_at", _TIME))
+
+blend_weights = Table(
+    "blend_weights",
+    metadata,
+    _site_id(primary_key=True),
+    Column("variable", Text, primary_key=True),
+    _required("issue_time", _TIME),
+    _required("leads_h", ARRAY(SmallInteger)),
+    _required("weights", JSONB),
+)
+
 # A view: a row for each lead of the latest published revision of every issue.
 published_forecasts = table(
     "published_forecasts",

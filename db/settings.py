@@ -45,6 +45,7 @@ class Settings(BaseSettings):
     backfill_years: int = Field(4, ge=0, le=60)
     backfill_guidance_days: int = Field(7, ge=0, le=3660)
     batch_size: int = Field(100, ge=1, le=1000)
+    training_budget_s: Seconds = 7200
 
     host: str = "127.0.0.1"
     port: int = Field(8501, ge=0, le=65535)

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from cli import backtest, grib, operate, read, serve
+from cli import backtest, grib, model, operate, read, serve, train, verify
 from forecasting.errors import SwellcastError
 
 app = typer.Typer(
@@ -14,8 +14,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (serve, operate, read, grib, backtest):
+for commands in (serve, operate, train, verify, read, grib, backtest):
     app.add_typer(commands.app)
+app.add_typer(model.app, name="model")
 
 
 def main() -> None:

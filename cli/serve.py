@@ -54,10 +54,11 @@ def demo(
         return
     with until_stopped():
         from cli.stack.demo import open_demo
+        from cli.stack.demo_networks import show_networks
         from cli.stack.platform import run_platform
 
         with open_demo(port) as simulated:
-            run_platform(simulated.settings, simulated.seed)
+            run_platform(simulated.settings, simulated.seed, show_networks)
 
 
 @app.command(rich_help_panel=_ROLES)

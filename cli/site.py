@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cli.log import showing_log
-from cli.output import say
+from cli.output import csv_cell, say
 
 app = typer.Typer(help="Add, list and retire sites.", no_args_is_help=True)
 
@@ -62,7 +62,7 @@ def list_(retired: Annotated[bool, typer.Option("--all", help="Retired sites too
         sites = list_sites(connection, retired=retired)
     table = csv.writer(sys.stdout, lineterminator="\n")
     table.writerow(_LISTED)
-    table.writerows([_cell(getattr(site, column)) for column in _LISTED] for site in sites)
+    table.writerows([csv_cell(getattr(site, column)) for column in _LISTED] for site in sites)
 
 
 @app.command()
@@ -74,10 +74,3 @@ def remove(key: Key) -> None:
     with connect().begin() as connection:
         site = retire_site(connection, key)
     say(f"Site {site.key} is retired; its forecasts stay. `swellcast site add {site.key}` brings it back.")
-
-
-def _cell(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@")) else value

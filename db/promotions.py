@@ -6,6 +6,7 @@ from datetime import datetime
 
 import pandas as pd
 from sqlalchemy import Connection, Subquery, insert, select
+from sqlalchemy.dialects.postgresql import distinct_on
 
 from db.bulk import read_frame
 from db.locks import Lock, lock
@@ -116,7 +117,7 @@ def _reigning(of: Sequence[Site], at: datetime | None = None) -> Subquery:
     query = select(*_SLOT, promotions.c.network_id).where(promotions.c.site_id.in_([site.id for site in of]))
     if at is not None:
         query = query.where(promotions.c.decided_at <= at)
-    return query.distinct(*_SLOT).order_by(*_SLOT, promotions.c.id.desc()).subquery()
+    return query.ext(distinct_on(*_SLOT)).order_by(*_SLOT, promotions.c.id.desc()).subquery()
 
 
 def _record(connection: Connection, slot: Slot, action: str, network_id: int | None, decision: Decision) -> None:

@@ -4,33 +4,30 @@ import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 
-import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, Engine
 
+from db.blend_weights import BlendWeights, store_weights
 from db.forecasts import NewForecast, last_revisions, store_forecasts
 from db.inputs import arrived_between, load_known
 from db.locks import Lock, lock
 from db.model_states import StateRecord, mark_for_refit, state_bytes, state_records, store_states
 from db.sites import Site
+from flows.blending import Blend, checked, forecast_blends, model_version
+from flows.champions import Networks, attach, load_champions
 from flows.learning import PUBLISHED_MODEL, checkpoints, fit_site, has_guidance, observed_hours
 from forecasting.clock import to_hour, to_time
-from forecasting.distribution import Distribution
-from forecasting.errors import SwellcastError
-from forecasting.known import InputState, Known, Status
+from forecasting.known import Known, Status
 from forecasting.models import model_class
-from forecasting.models.base import LOOKBACK_H, Model
+from forecasting.models.base import LOOKBACK_H
+from forecasting.models.best import Best
 from forecasting.models.storage import dump_model, load_model
 from forecasting.quantities import Variable
 
 log = logging.getLogger(__name__)
 
 _FALLBACK_MODEL = "climatology"
-_RELEASE = version("swellcast")
-# Quantiles and their mean are stored as 32-bit floats, whose range ends near exp(88).
-_MAX_LOG_VALUE = 40
 
 
 @dataclass(frozen=True)
@@ -50,6 +47,7 @@ def issue_batch(engine: Engine, sites: Sequence[Site], issue: Issue) -> dict[str
         for variable in Variable:
             batch.forecast(variable)
         store_forecasts(connection, batch.forecasts, issue.time, issue.known_at, issue.flow_run_id)
+        store_weights(connection, batch.weights, issue.time)
     outcomes = {site.key: "already issued" if site.id in done else "no data" for site in sites}
     return outcomes | {forecast.site.key: "issued" for forecast in batch.forecasts}
 
@@ -61,13 +59,15 @@ class _Stored:
     row: int
     site: Site
     record: StateRecord
-    model: Model
+    model: Best
 
 
 class _Batch:
     def __init__(self, connection: Connection, sites: Sequence[Site], issue: Issue) -> None:
         self.connection, self.sites, self.issue = connection, sites, issue
         self.forecasts: list[NewForecast] = []
+        self.weights: list[BlendWeights] = []
+        self.networks: dict[int, Networks] = {}
         self.records = state_records(connection, sites, PUBLISHED_MODEL)
         self.checkpoints = checkpoints(connection, sites, issue.time)
         first = min([issue.time, *(record.cursor for record in self.records.values())])
@@ -76,6 +76,7 @@ class _Batch:
 
     def forecast(self, variable: Variable) -> None:
         states = state_bytes(self.connection, self.sites, variable, PUBLISHED_MODEL)
+        self.networks = load_champions(self.connection, self.sites, variable, self.issue.time, self.issue.known_at)
         recent_hours, guided = observed_hours(self.recent, variable), has_guidance(self.recent, variable)
         fitted = {site_id for site_id, _ in self.records}
         groups: dict[tuple[int, int], list[_Stored]] = defaultdict(list)
@@ -107,16 +108,20 @@ class _Batch:
 
     def _advance(self, group: Sequence[_Stored], variable: Variable, checkpoint: int) -> None:
         known = self.recent.select([stored.row for stored in group])
+        sites = [stored.site for stored in group]
+        networks = [self.networks[site.id] for site in sites]
         try:
-            model = type(group[0].model).join([stored.model for stored in group])
+            model = Best.join([stored.model for stored in group])
+            attach(model, networks)
             model.update(known.at(checkpoint))
-            forecast = _checked(model.predict(known))
+            blends = forecast_blends(model, known, sites, networks)
         except Exception:
-            if len(group) == 1:
-                self._fall_back(group[0].site, variable)
-            else:
+            if len(group) > 1 or self._drop_networks(sites[0], variable):
                 for stored in group:
                     self._advance([stored], variable, checkpoint)
+            else:
+                log.exception("%s: the stored %s model failed; fitting again", sites[0].key, variable)
+                self._fit(sites[0], variable, keep=True)
             return
         if model.cursor > group[0].model.cursor:
             moved = [
@@ -124,24 +129,34 @@ class _Batch:
                 for old in (stored.record for stored in group)
             ]
             store_states(self.connection, list(zip(moved, map(dump_model, model.split()), strict=True)))
-        guided, inputs = has_guidance(known, variable), known.inputs(variable)
-        for row, stored in enumerate(group):
-            if stored.record.fitted_on_hours or guided[row]:
-                self._add(stored.site, PUBLISHED_MODEL, model, inputs[row], forecast[row])
+        for stored, guided, blend in zip(group, has_guidance(known, variable), blends, strict=True):
+            if stored.record.fitted_on_hours or guided:
+                self._add(blend)
 
     def _fit(self, site: Site, variable: Variable, keep: bool) -> None:
         history = self._history(site)
         if not (observed_hours(history, variable)[0] or has_guidance(history, variable)[0]):
             return
+        networks = self.networks[site.id]
         try:
-            model, record = fit_site(site, variable, history, self.checkpoints[site.id], self.issue.known_at)
-            forecast = _checked(model.predict(history))
+            model, record = fit_site(site, variable, history, self.checkpoints[site.id], self.issue.known_at, networks)
+            [blend] = forecast_blends(model, history, [site], [networks])
         except Exception:
-            self._fall_back(site, variable)
+            if self._drop_networks(site, variable):
+                self._fit(site, variable, keep)
+            else:
+                self._fall_back(site, variable)
             return
         if keep:
             store_states(self.connection, [(record, dump_model(model))])
-        self._add(site, PUBLISHED_MODEL, model, history.inputs(variable)[0], forecast[0])
+        self._add(blend)
+
+    def _drop_networks(self, site: Site, variable: Variable) -> bool:
+        """After a failure. Returns whether there were any, and so whether to try again."""
+        dropped, self.networks[site.id] = self.networks[site.id], {}
+        if dropped:
+            log.exception("%s: the %s blend failed, so RLS goes out alone", site.key, variable)
+        return bool(dropped)
 
     def _fall_back(self, site: Site, variable: Variable) -> None:
         log.exception("%s: the %s model failed, so climatology stands in", site.key, variable)
@@ -150,7 +165,8 @@ class _Batch:
         if observed_hours(history, variable)[0]:
             model = model_class(_FALLBACK_MODEL).fit(variable, history)
             inputs = replace(history.inputs(variable)[0], status=Status.CLIMATOLOGY, guidance_run=None)
-            self._add(site, _FALLBACK_MODEL, model, inputs, _checked(model.predict(history))[0])
+            forecast = checked(model.predict(history))[0]
+            self.forecasts.append(NewForecast(site, variable, model.name, model_version(type(model)), inputs, forecast))
 
     def _history(self, site: Site) -> Known:
         """Only the last site's is kept: whole histories are too large to hold for a batch."""
@@ -158,21 +174,15 @@ class _Batch:
             self._last_history = load_known(self.connection, [site], self.issue.time, self.issue.known_at)
         return self._last_history
 
-    def _add(self, site: Site, name: str, model: Model, inputs: InputState, forecast: Distribution) -> None:
-        model_version = f"{model.name}.{model.state_format}+{_RELEASE}"
-        self.forecasts.append(NewForecast(site, model.variable, name, model_version, inputs, forecast))
+    def _add(self, blend: Blend) -> None:
+        self.forecasts += blend.forecasts
+        self.weights.append(blend.weights)
 
 
-def _readable(site: Site, state: bytes) -> Model | None:
+def _readable(site: Site, state: bytes) -> Best | None:
     try:
         model = load_model(state)
-    except SwellcastError as error:
-        log.warning("%s: %s; fitting again", site.key, error)
+    except Exception as error:
+        log.warning("%s: the stored model cannot be read (%s); fitting again", site.key, error)
         return None
-    return model if type(model) is model_class(PUBLISHED_MODEL) else None
-
-
-def _checked(forecast: Distribution) -> Distribution:
-    if not np.all(np.abs(forecast.log_quantiles) < _MAX_LOG_VALUE):
-        raise ArithmeticError("the forecast holds values that are not finite")
-    return forecast
+    return model if isinstance(model, Best) else None

@@ -61,7 +61,7 @@ def run_cycle(
 
     `known_at` is a time or "now". It defaults to now for the due issue, and to the cycle's regular start for `as_of`.
     """
-    issue_time = _issue_time(as_of, clock())
+    issue_time = issue_time_for(as_of, clock())
     cutoff = _cutoff(issue_time, known_at, as_of is not None, clock())
     engine = connect(settings)
     with engine.connect() as connection:
@@ -81,7 +81,8 @@ def run_cycle(
     return CycleResult(issue_time, outcomes)
 
 
-def _issue_time(as_of: datetime | str | None, now: pd.Timestamp) -> pd.Timestamp:
+def issue_time_for(as_of: datetime | str | None, now: pd.Timestamp) -> pd.Timestamp:
+    """The issue that is due, or `as_of` once it is checked."""
     if as_of is None:
         return due_issue(now)
     time = parse_time(str(as_of))

@@ -6,6 +6,7 @@ from typing import cast
 from uuid import UUID
 
 from prefect.client.schemas.actions import WorkPoolCreate
+from prefect.client.schemas.objects import WorkerStatus
 from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectAlreadyExists
 from prefect.flows import load_flow_from_entrypoint
@@ -17,6 +18,7 @@ from flows.runs import prefect_client
 from forecasting.clock import CYCLE_DELAY, CYCLE_H
 
 CPU_POOL = "cpu"
+GPU_POOL = "gpu"
 
 # Given a command, Prefect keeps a run in its worker's process group, and starts one interpreter for it, not two.
 _JOB = {"command": "python3 -m prefect.engine"}
@@ -39,8 +41,9 @@ CYCLE = Deployment(
     "cycle", "flows.cycle_flow.forecast_cycle", CPU_POOL, f"{CYCLE_DELAY.seconds // 60} */{CYCLE_H} * * *"
 )
 BACKFILL = Deployment("backfill", "flows.backfill_flow.backfill", CPU_POOL, "15 4 * * *")
-DEPLOYMENTS = (CYCLE, BACKFILL)
-POOLS = tuple(dict.fromkeys(deployment.pool for deployment in DEPLOYMENTS))
+TRAINING = Deployment("training", "flows.training_flow.training", GPU_POOL, "0 1 * * *")
+VERIFICATION = Deployment("verification", "flows.verification_flow.verification", CPU_POOL, "0 2 * * *")
+DEPLOYMENTS = (CYCLE, BACKFILL, TRAINING, VERIFICATION)
 
 
 def deploy(deployment: Deployment) -> UUID:
@@ -59,6 +62,14 @@ def deploy(deployment: Deployment) -> UUID:
 
 def deploy_all() -> dict[Deployment, UUID]:
     return {deployment: deploy(deployment) for deployment in DEPLOYMENTS}
+
+
+def online_workers(pool: str) -> set[str]:
+    """Their names."""
+    with prefect_client() as client:
+        return {
+            worker.name for worker in client.read_workers_for_work_pool(pool) if worker.status == WorkerStatus.ONLINE
+        }
 
 
 def _create_pool(name: str) -> None:

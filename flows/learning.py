@@ -12,16 +12,16 @@ from db.inputs import load_known, read_observations
 from db.locks import Lock, lock
 from db.model_states import StateRecord, state_records, store_states
 from db.sites import Site, get_site
+from flows.champions import Networks, attach, load_champions
 from forecasting.clock import CYCLE_DELAY, due_issue, issue_at_or_before, to_hour, to_time
 from forecasting.known import Known
-from forecasting.models import model_class
-from forecasting.models.base import Model
+from forecasting.models.best import Best
 from forecasting.models.storage import dump_model
 from forecasting.quantities import Variable
 
 log = logging.getLogger(__name__)
 
-PUBLISHED_MODEL = "best"
+PUBLISHED_MODEL = Best.name
 # Reports that come this late are still learned as if they had been on time.
 STATE_LAG = timedelta(hours=24)
 # How long stored state waits for a failing feed.
@@ -49,10 +49,11 @@ def has_guidance(known: Known, variable: Variable) -> list[bool]:
 
 
 def fit_site(
-    site: Site, variable: Variable, history: Known, checkpoint: int, known_at: datetime
-) -> tuple[Model, StateRecord]:
-    """A model tuned on a site's whole history, and walked up to the checkpoint."""
-    model = model_class(PUBLISHED_MODEL).fit(variable, history)
+    site: Site, variable: Variable, history: Known, checkpoint: int, known_at: datetime, networks: Networks
+) -> tuple[Best, StateRecord]:
+    """A model tuned on a site's whole history, and walked up to the checkpoint with its networks."""
+    model = Best.fit(variable, history)
+    attach(model, [networks])
     model.update(history.at(max(checkpoint, model.cursor)))
     [hours] = observed_hours(history, variable)
     times = to_time(model.cursor), to_time(history.hour)
@@ -82,8 +83,9 @@ def refit_site(engine: Engine, site: Site, now: datetime, *, first_fit: bool = F
             return []
         history = load_known(connection, [site], issue_time, now)
         checkpoint = checkpoints(connection, [site], issue_time)[site.id]
+        networks = {each: load_champions(connection, [site], each, issue_time, now)[site.id] for each in due}
     log.info("%s: fitting the models of %s", site.key, ", ".join(due))
-    fits = [fit_site(site, variable, history, checkpoint, now) for variable in due]
+    fits = [fit_site(site, variable, history, checkpoint, now, networks[variable]) for variable in due]
     with engine.begin() as connection:
         lock(connection, Lock.MODELS, [site.id])
         store_states(connection, [(record, dump_model(model)) for model, record in fits])

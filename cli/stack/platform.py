@@ -3,8 +3,9 @@
 import os
 import socket
 import time
-from collections.abc import Callable
-from typing import NoReturn
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, NoReturn
 from uuid import UUID
 
 from cli.output import say
@@ -16,11 +17,19 @@ from db.connect import connect
 from db.settings import Settings
 from forecasting.errors import SwellcastError
 
+if TYPE_CHECKING:
+    from flows.deployments import Deployment
+
+_CHECK_WORKERS_S = 60
 _CYCLE_WAIT_S = 1800
 _RETRY_SITES_S = 300
 
 
-def run_platform(settings: Settings, prepare_sites: Callable[[], bool]) -> NoReturn:
+def run_platform(
+    settings: Settings,
+    prepare_sites: Callable[[], bool],
+    after_first_cycle: Callable[[Settings, Mapping["Deployment", UUID]], None] | None = None,
+) -> NoReturn:
     """Runs until interrupted.
 
     `prepare_sites` is called while Prefect starts, and every few minutes for as long as there is no site.
@@ -40,15 +49,13 @@ def run_platform(settings: Settings, prepare_sites: Callable[[], bool]) -> NoRet
         new_sites = prepare_sites()
 
         # Only now: Prefect reads its settings on import.
-        from flows.deployments import BACKFILL, CYCLE, POOLS, deploy_all
+        from flows.deployments import BACKFILL, CPU_POOL, CYCLE, GPU_POOL, deploy_all
         from flows.runs import start_run
 
         if own_prefect:
             prefect_server.wait_for_server(supervisor, os.environ["PREFECT_API_URL"])
         deployments = deploy_all()
-        for pool in POOLS:
-            worker = python_module("cli", "worker", f"--pool={pool}", f"--name=up-{socket.gethostname()}-{pool}")
-            supervisor.start(f"worker-{pool}", worker)
+        _start_worker(supervisor, CPU_POOL)
         cycle = start_run(deployments[CYCLE])
         address = http_address(settings.host, port)
         supervisor.wait_until("dashboard", lambda: answers(f"{address}/_stcore/health"))
@@ -58,6 +65,8 @@ def run_platform(settings: Settings, prepare_sites: Callable[[], bool]) -> NoRet
         say(f"Dashboard: {address}\nCtrl-C stops everything.")
 
         _follow_cycle(cycle, supervisor)
+        # Only now, so that its start does not slow the first forecast.
+        serves_gpu = _serve_if_unserved(supervisor, GPU_POOL)
         # Whatever fails from here on is no reason to take down the scheduled cycles.
         try:
             while settings.default_sites and is_first_start(settings):
@@ -67,10 +76,32 @@ def run_platform(settings: Settings, prepare_sites: Callable[[], bool]) -> NoRet
             if new_sites:
                 start_run(deployments[BACKFILL])
                 say("Fetching the sites' history in the background. Forecasts sharpen once it is in.")
+            if after_first_cycle:
+                after_first_cycle(settings, deployments)
         except SwellcastError as error:
             say(f"The first start was cut short: {error}")
         while True:
-            time.sleep(1)
+            time.sleep(_CHECK_WORKERS_S)
+            serves_gpu = serves_gpu or _serve_if_unserved(supervisor, GPU_POOL)
+
+
+def _worker_name(pool: str) -> str:
+    return f"up-{socket.gethostname()}-{pool}"
+
+
+def _start_worker(supervisor: Supervisor, pool: str) -> None:
+    supervisor.start(f"worker-{pool}", python_module("cli", "worker", f"--pool={pool}", f"--name={_worker_name(pool)}"))
+
+
+def _serve_if_unserved(supervisor: Supervisor, pool: str) -> bool:
+    """Returns whether it started a worker. Ours of an earlier start may still be listed as online."""
+    from flows.deployments import online_workers
+
+    with suppress(SwellcastError):
+        if online_workers(pool) <= {_worker_name(pool)}:
+            _start_worker(supervisor, pool)
+            return True
+    return False
 
 
 def _follow_cycle(run_id: UUID, supervisor: Supervisor) -> None:

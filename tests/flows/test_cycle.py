@@ -95,16 +95,16 @@ def test_a_failing_model_gets_climatology_and_stops_no_other_site(world, monkeyp
     add(world, "demo1"), add(world, "demo3")
     world.cycle()
     kind = model_class("best")
-    predict = kind.predict
+    predict = kind.predict_members
 
     def broken(model, known):
         forecast = predict(model, known)
-        forecast.log_quantiles[np.array(known.sites) == "demo1"] = np.nan
+        forecast["best"].log_quantiles[np.array(known.sites) == "demo1"] = np.nan
         return forecast
 
     world.wait(3)
     with monkeypatch.context() as patch:
-        patch.setattr(kind, "predict", broken)
+        patch.setattr(kind, "predict_members", broken)
         world.cycle()
     fallback = world.forecast("demo1")
     assert (fallback.model, fallback.status) == ("climatology", Status.CLIMATOLOGY)

@@ -1,0 +1,57 @@
+"""The demo's networks: trained small once its first forecast is out, and then blended into a revision."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+from uuid import UUID
+
+from sqlalchemy import Connection
+
+from cli.output import say
+from db.connect import connect
+from db.networks import Slot
+from db.promotions import Decision, list_networks, list_promotions, promote
+from db.settings import Settings
+from db.sites import Site, get_site
+from flows.wall_clock import utc_now
+from forecasting.errors import SwellcastError
+from forecasting.quantities import Variable
+from forecasting.simulation import DEMO_STATIONS
+
+if TYPE_CHECKING:
+    from flows.deployments import Deployment
+
+_SMALL = {"members": 2, "hidden": 12, "head_hidden": 24, "epochs": 4, "epoch_size": 2048}
+_WAIT_S = 1800
+# A network does not apply while its buoy is silent.
+_KEYS = [station.id.lower() for station in DEMO_STATIONS if not station.has_outages]
+
+
+def show_networks(settings: Settings, deployments: Mapping["Deployment", UUID]) -> None:
+    """Only until something has been promoted: from then on the nightly flow and the user decide."""
+    from flows.deployments import CYCLE, TRAINING
+    from flows.runs import start_run, wait_for_run
+
+    engine = connect(settings)
+    with engine.connect() as connection:
+        sites = [get_site(connection, key) for key in _KEYS]
+        if len(list_promotions(connection, sites)):
+            return
+    say("Training small neural ensembles in the background.")
+    wait_for_run(start_run(deployments[TRAINING], sites=_KEYS, network=_SMALL), _WAIT_S)
+    with engine.begin() as connection:
+        ensure_a_champion(connection, sites)
+    if wait_for_run(start_run(deployments[CYCLE], sites=_KEYS, rerun=True), _WAIT_S).is_completed():
+        say("A new revision of the forecast blends the ensembles in; `model_version` names them.")
+
+
+def ensure_a_champion(connection: Connection, sites: list[Site]) -> None:
+    """If the contest refused them all, promotes the best as an admin would. Its verdict stays as it is."""
+    networks = list_networks(connection, sites).query("has_weights")
+    if networks.empty:
+        raise SwellcastError("no network was trained; see worker-gpu.log")
+    if not networks["champion"].any():
+        best = networks.sort_values("challenger_crps").iloc[0]
+        slot = Slot(get_site(connection, best["site"]), Variable(best["variable"]), best["kind"])
+        reason = "Did not beat RLS on the simulated sea; promoted by hand to show the blend."
+        promote(connection, slot, int(best["version"]), Decision("demo admin", reason, utc_now()))
+        say(f"No network beat RLS, so the demo's admin promoted {slot} by hand, to show the blend.")

@@ -5,8 +5,8 @@ from sqlalchemy import create_engine, make_url, text
 
 from db.connect import connect, disconnect
 from db.migrate import migrate
-from db.schema import metadata
 from db.settings import load_settings
+from db.verification_schema import metadata
 from forecasting.errors import SwellcastError
 
 CATALOGUE = """

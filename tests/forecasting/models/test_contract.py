@@ -16,7 +16,7 @@ from tests.support.seas import START, hindcast, sea, view
 FITTED = START + 30 * 24
 
 
-@pytest.fixture(params=["persistence", "climatology", "guidance", "rls-paper", "rls"])
+@pytest.fixture(params=["persistence", "climatology", "guidance", "rls-paper", "rls", "best"])
 def kind(request):
     return model_class(request.param)
 

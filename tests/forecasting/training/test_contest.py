@@ -1,0 +1,73 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from forecasting.errors import LookAheadError, TrainingError
+from forecasting.models.corrector import Corrector
+from forecasting.quantities import Variable
+from forecasting.training.contest import holdout_crps
+from forecasting.training.lessons import Course
+from forecasting.verification.backtest import Backtest
+from tests.support.networks import (
+    TINY,
+    TRAINED,
+    TRAINED_DAY,
+    long_course,
+    long_sea,
+    poisoned_after,
+    same_weights,
+    tiny_challenge,
+)
+from tests.support.seas import sea, view
+
+
+def raised(lessons):
+    return replace(lessons, observed=1.3 * lessons.observed)
+
+
+def test_nothing_in_the_holdout_reaches_the_weights():
+    course = long_course()
+    poisoned = view(*poisoned_after(course.training.hour, *long_sea()), day=TRAINED_DAY)
+    clean, dirty = (tiny_challenge(each) for each in (course, Course.prepare(poisoned, Variable.HS)))
+    assert same_weights(clean.challenger.ensemble, dirty.challenger.ensemble)
+    assert clean.challenger.ensemble.std_scale == dirty.challenger.ensemble.std_scale
+    assert clean.challenger_crps != dirty.challenger_crps
+
+
+def test_a_challenger_wins_only_if_what_it_learned_holds_in_the_holdout():
+    misled = replace(long_course(), training=raised(long_course().training))
+    biased = replace(misled, holdout=raised(misled.holdout))
+    winner = tiny_challenge(biased)
+    assert winner.promoted
+    assert not tiny_challenge(misled).promoted
+    rematch = tiny_challenge(biased, champion=Corrector.load(winner.challenger.dump()))
+    assert rematch.champion_crps == holdout_crps(winner.challenger, biased.holdout)
+    assert not rematch.promoted
+
+
+def test_a_champion_that_saw_the_holdout_or_the_future_is_refused():
+    network = tiny_challenge(long_course()).challenger
+    with pytest.raises(TrainingError, match="champion trained on"):
+        tiny_challenge(long_course(), champion=replace(network, trained_until=network.trained_until + 1))
+    with pytest.raises(LookAheadError):
+        tiny_challenge(long_course(), start=replace(network, tested_until=TRAINED + 1))
+
+
+def test_a_short_record_is_a_clear_error():
+    with pytest.raises(TrainingError, match="days with values of hs, and there are 20"):
+        Course.prepare(view(*sea(20)), Variable.HS)
+
+
+def test_the_future_changes_nothing_through_the_backtests_refits():
+    issues, leads = TRAINED + np.arange(0, 240, 6), np.array([3, 24])
+    last = TRAINED + 96
+
+    def replay(model, *tables):
+        backtest = Backtest(view(*tables), Variable.HS, issues, leads, 96, TINY)
+        return np.concatenate([forecast.log_quantiles for _, forecast in backtest.forecasts(model)])
+
+    clean, dirty = replay("seq2seq", *long_sea()), replay("seq2seq", *poisoned_after(last, *long_sea()))
+    np.testing.assert_array_equal(clean[issues <= last], dirty[issues <= last])
+    assert (clean != dirty)[issues > last].all()
+    assert (clean != replay("rls", *long_sea())).any()

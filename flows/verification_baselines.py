@@ -20,7 +20,7 @@ from forecasting.quantities import Variable
 from forecasting.verification.score_sums import References
 from forecasting.verification.scores import crps
 
-_KINDS = (Persistence, Climatology, DressedGuidance)
+_KINDS: tuple[type[Model], ...] = (Persistence, Climatology, DressedGuidance)
 _CLIMATE_SPAN = timedelta(days=4 * 365)
 # The dressing forgets all but 4 % of its start in this time.
 _DRESSING_H = 40 * 24

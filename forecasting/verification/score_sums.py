@@ -76,7 +76,7 @@ def pit_table(sums: pd.DataFrame) -> pd.DataFrame:
 def coverage_table(sums: pd.DataFrame) -> pd.DataFrame:
     """The rows pooled: of `n` outcomes, how many lay `inside` each central interval from 10 to 90 %."""
     percents = np.arange(10, 100, 10)
-    inside = [int(_inside(sums, percent).sum()) for percent in percents]
+    inside = [int(_inside(sums, percent).sum()) for percent in percents.tolist()]
     table = pd.DataFrame({"nominal": percents / 100, "n": int(sums["n"].sum()), "inside": inside})
     return table.assign(coverage=table["inside"] / table["n"])
 

@@ -35,7 +35,7 @@ def test_opposite_biases_share_the_weight():
 def test_members_that_are_too_sure_are_widened():
     _, forecast = blended([0, 0], sd=0.7)
     low, high = np.log(forecast.quantile([0.1, 0.9])).mean(axis=0)
-    # The calibration starts from a strong prior, so half a year takes it only part of the way.
+    # The calibration is always drawn back towards no change, so it goes only part of the way from 0.7.
     assert 0.8 < (high - low) / (2 * 1.2816) < 1.05
 
 

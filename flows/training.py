@@ -30,7 +30,8 @@ log = logging.getLogger(__name__)
 
 # Rather some sites trained well tonight and the rest tomorrow, than all of them badly.
 _LEAST_SITE_S = 300
-_LOWEST_PRIORITY = 19
+# A cycle on the same core gets nine tenths of it, and training is not starved outright.
+_NICENESS = 10
 
 Outcomes = dict[tuple[str, Variable, str], str]
 
@@ -54,7 +55,7 @@ class TrainingResult:
 def give_way_to_cycles(settings: Settings) -> None:
     """Lowers this process's priority for good. An embedded server is started first, or it would inherit that."""
     connect(settings)
-    os.nice(_LOWEST_PRIORITY)
+    os.nice(_NICENESS)
 
 
 def run_training(

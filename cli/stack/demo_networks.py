@@ -45,12 +45,16 @@ def show_networks(settings: Settings, deployments: Mapping["Deployment", UUID]) 
 
 
 def ensure_a_champion(connection: Connection, sites: list[Site]) -> None:
-    """If the contest refused them all, promotes the best as an admin would. Its verdict stays as it is."""
+    """If the contest refused them all, promotes the best for flux as an admin would. Its verdict stays as it is."""
     networks = list_networks(connection, sites).query("has_weights")
     if networks.empty:
         raise SwellcastError("no network was trained; see worker-gpu.log")
     if not networks["champion"].any():
-        best = networks.sort_values("challenger_crps").iloc[0]
+        best = (
+            networks.assign(other=networks["variable"] != Variable.FLUX)
+            .sort_values(["other", "challenger_crps"])
+            .iloc[0]
+        )
         slot = Slot(get_site(connection, best["site"]), Variable(best["variable"]), best["kind"])
         reason = "Did not beat RLS on the simulated sea; promoted by hand to show the blend."
         promote(connection, slot, int(best["version"]), Decision("demo admin", reason, utc_now()))

@@ -136,7 +136,9 @@ def test_rejected_weights_are_no_start_and_only_old_challengers_are_pruned(world
 def test_faults_cost_only_what_failed(world, monkeypatch):
     add(world, "a")
     assert train(world, GOOD) == ["promoted"]
-    assert train(world, BAD | {"optimiser": "sgd", "learning_rate": 1e30, "penalty": 0, "epochs": 3}) == ["failed"]
+    with monkeypatch.context() as patch:
+        patch.setattr("forecasting.neural.training._stopping_loss", lambda *_: np.nan)
+        assert train(world, BAD) == ["failed"]
     assert served(world) == [f"{KIND}.1"]
     with monkeypatch.context() as patch:
         patch.setattr(batch, "load_model", lambda _: [][0])
@@ -164,7 +166,8 @@ def test_tuning_resumes_and_the_commands_use_its_result(world, swellcast):
     slot = add(world, "a")
 
     def run(*arguments):
-        result = swellcast(*arguments)
+        # In a session of its own, its low priority does not starve it beside other tests.
+        result = swellcast(*arguments, start_new_session=True)
         assert result.returncode == 0, result.stderr
         return result
 

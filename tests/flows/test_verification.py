@@ -14,6 +14,7 @@ from db.input_rows import StoredRun, append_rows, append_runs
 from db.schema import observations
 from db.sites import add_site
 from db.verification import interval_coverage, missed_issues, pit_histogram, punctuality, read_sums, scores_by_lead
+from flows.deployments import VERIFICATION
 from flows.verification import run_verification
 from forecasting.clock import LEADS_H
 from forecasting.distribution import Distribution
@@ -187,3 +188,10 @@ def test_the_command_prints_the_table(desk):
     run = CliRunner().invoke(app, ["--to", "2024-03-01"])
     assert "Of 0 issues due" in run.stderr
     assert run.stdout.count("\n") == 1
+
+
+def test_the_deployed_flow_verifies(desk, prefect_stack, database_url):
+    desk.issue(0, 2.0)
+    desk.report([3], 2.5)
+    prefect_stack.run(VERIFICATION, {"SWELLCAST_DATABASE_URL": database_url}, last="2024-03-10")
+    assert desk.scores().loc[("best", 3), "crps"] == pytest.approx(lognormal_crps(2.0, 2.5), rel=2e-3)

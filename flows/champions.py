@@ -1,7 +1,7 @@
 """The promoted networks, ready to join a forecast. Torch is imported only if there is one."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, cast
 
@@ -77,4 +77,4 @@ def readable_network(weights: bytes, label: str) -> "Corrector | None":
 
 
 def attach(model: Best, by_site: Sequence[Networks]) -> None:
-    model.networks = cast("list", list(by_site))
+    model.networks = cast("list[Mapping[str, Corrector]]", list(by_site))

@@ -20,6 +20,8 @@ _COLD_AFTER_H = 365 * 24
 _COLD_AFTER_GROWTH = 1.5
 # A state of the inputs is known to a network after this many issues in it.
 _LEAST_ROWS = 500
+# An untrained network is RLS, and beats it by a hair half of the time.
+_BETTER_THAN_RLS = 0.998
 
 
 @dataclass(frozen=True)
@@ -34,14 +36,11 @@ class Verdict:
     champion_crps: float
     auce_unscaled: float | None
     auce_scaled: float | None
-
-    @property
-    def warm(self) -> bool:
-        return self.challenger.started_cold < self.challenger.trained_until
+    warm: bool = False
 
     @property
     def promoted(self) -> bool:
-        return self.challenger_crps < min(self.champion_crps, 1.0)
+        return self.challenger_crps < min(self.champion_crps, _BETTER_THAN_RLS)
 
     def summary(self) -> str:
         text = f"holdout CRPS {self.challenger_crps:.3f} of RLS's, against the champion's {self.champion_crps:.3f}"
@@ -89,7 +88,9 @@ def challenge(
     if champion and champion.trained_until > training.hour:
         raise TrainingError("the champion trained on part of the days that would test its challenger")
     champion_crps = holdout_crps(champion, holdout) if champion else 1.0
-    return Verdict(challenger, holdout_crps(challenger, holdout), champion_crps, *_auce(ensemble, holdout))
+    return Verdict(
+        challenger, holdout_crps(challenger, holdout), champion_crps, *_auce(ensemble, holdout), warm=bool(start)
+    )
 
 
 def holdout_crps(network: Corrector, holdout: Lessons) -> float:

@@ -17,6 +17,7 @@ from db.sites import Site
 from flows.blending import Blend, checked, forecast_blends, model_version
 from flows.champions import Networks, attach, load_champions
 from flows.learning import PUBLISHED_MODEL, checkpoints, fit_site, has_guidance, observed_hours
+from flows.power import issue_farms
 from forecasting.clock import to_hour, to_time
 from forecasting.known import Known, Status
 from forecasting.models import model_class
@@ -48,6 +49,7 @@ def issue_batch(engine: Engine, sites: Sequence[Site], issue: Issue) -> dict[str
             batch.forecast(variable)
         store_forecasts(connection, batch.forecasts, issue.time, issue.known_at, issue.flow_run_id)
         store_weights(connection, batch.weights, issue.time)
+        issue_farms(connection, batch.forecasts, issue.time)
     outcomes = {site.key: "already issued" if site.id in done else "no data" for site in sites}
     return outcomes | {forecast.site.key: "issued" for forecast in batch.forecasts}
 

@@ -12,11 +12,13 @@ from sqlalchemy import Engine
 from db.connect import DatabaseUnavailableError, connect
 from db.forecasts import ensure_partitions, last_revisions
 from db.model_states import state_records
+from db.power_forecasts import ensure_power_partition
 from db.settings import Settings
 from db.sites import Site, sites_in_service
 from flows.batch import Issue, issue_batch
 from flows.learning import PUBLISHED_MODEL
 from flows.polling import poll_feeds
+from flows.power import issue_portfolios, logging_faults
 from flows.wall_clock import Clock, utc_now
 from forecasting.clock import CYCLE_DELAY, CYCLE_H, due_issue, iso, issue_at_or_before, parse_time
 from forecasting.errors import SwellcastError
@@ -74,8 +76,11 @@ def run_cycle(
             poll_feeds(engine, settings, pending, issue_time, clock)
         issue = Issue(issue_time, clock() if cutoff is None else min(cutoff, clock()), rerun, flow_run_id)
         ensure_partitions(engine, issue_time)
+        with logging_faults("making the month's table of power"), engine.begin() as connection:
+            ensure_power_partition(connection, issue_time)
         for batch in _batches(engine, {site.id for site in pending}, issue_time, settings.batch_size):
             outcomes |= _issue_apart_on_failure(engine, batch, issue)
+    issue_portfolios(engine, issue_time)
     if empty := [key for key, outcome in outcomes.items() if outcome == "no data"]:
         log.warning("No report or guidance is known by %s for %s", iso(issue_time), ", ".join(empty))
     return CycleResult(issue_time, outcomes)

@@ -13,6 +13,8 @@ from db.locks import Lock, lock
 from db.model_states import StateRecord, state_records, store_states
 from db.sites import Site, get_site
 from flows.champions import Networks, attach, load_champions
+from flows.power import logging_faults
+from flows.power_learning import learn_errors
 from forecasting.clock import CYCLE_DELAY, due_issue, issue_at_or_before, to_hour, to_time
 from forecasting.known import Known
 from forecasting.models.best import Best
@@ -64,8 +66,15 @@ def refit_site(engine: Engine, site: Site, now: datetime, *, first_fit: bool = F
     """Refit the models whose history has changed, or doubled since they were tuned. Returns their variables.
 
     The old state serves until the new one replaces it; should a cycle pass meanwhile, the next catches up.
-    With `first_fit`, variables that have observations but no model get one.
+    With `first_fit`, variables that have observations but no model get one. A farm's copula is refreshed too.
     """
+    refitted = _refit_models(engine, site, now, first_fit)
+    with logging_faults(f"{site.key}: learning the copula"):
+        learn_errors(engine, site, now)
+    return refitted
+
+
+def _refit_models(engine: Engine, site: Site, now: datetime, first_fit: bool) -> list[Variable]:
     with engine.connect() as connection:
         site = get_site(connection, site.key)
         records = {

@@ -1,0 +1,1 @@
+"""From forecasts of waves to what operators and traders act on."""

@@ -12,7 +12,10 @@ from cli import alert, exceedance
 from db.alert_rules import add_rule
 from db.alerts import active_alerts, past_alerts
 from db.exceedance import default_thresholds
+from db.farms import set_farm
 from db.forecasts import NewForecast, ensure_partitions, store_forecasts
+from db.portfolios import set_portfolio
+from db.power_forecasts import ensure_power_partition, store_power
 from db.sites import add_site, get_site
 from flows.alerts import add_demo_rule, raise_alerts
 from flows.importing import import_files
@@ -21,6 +24,9 @@ from forecasting.clock import LEADS_H, due_issue
 from forecasting.distribution import Distribution
 from forecasting.errors import SwellcastError
 from forecasting.known import InputState, Status
+from forecasting.products.devices import generic_device
+from forecasting.products.farm import Farm
+from forecasting.products.power import PowerPaths
 from forecasting.quantities import Variable
 from forecasting.sources.read_options import DEFAULT_OPTIONS
 from tests.support.scripted_server import server  # noqa: F401
@@ -154,3 +160,29 @@ def test_exceedance_defaults_to_the_percentile_known_at_the_issue(engine, settin
     with engine.connect() as connection:
         stored = default_thresholds(connection, [site], Variable.HS, at(102))
     assert stored == {site.id: pytest.approx(np.quantile(hs[:200], 0.95))}
+
+
+def test_a_portfolio_has_the_share_of_its_scenarios_and_its_own_alerts(engine, settings, tmp_path):
+    farm = Farm(generic_device(), count=10)
+    sea = pd.DataFrame({"time": [at(-hour) for hour in range(6)], "hs": np.linspace(2, 2.5, 6), "te": 9.0})
+    sea.to_csv(tmp_path / "sea.csv", index=False)
+    for key in ("north", "south"):
+        import_files(settings, key, [tmp_path / "sea.csv"], [], DEFAULT_OPTIONS)
+    paths = PowerPaths(np.outer([1, 2, 3, 4], LEADS_H == 12), np.zeros((4, len(LEADS_H)), bool), 7.0)
+    with engine.begin() as connection:
+        sites = [get_site(connection, key) for key in ("north", "south")]
+        for site in sites:
+            set_farm(connection, site, farm)
+        both = set_portfolio(connection, "both", ["north", "south"])
+        ensure_power_partition(connection, START)
+        store_power(connection, both, START, 1, paths, model_version="1", status=Status.OK, members={})
+        add_rule(connection, both, "power", 2, 0.7, 24, "test")
+        with pytest.raises(SwellcastError, match="has power but no hs"):
+            add_rule(connection, both, "hs", 2, 0.7, 24, "test")
+    end_cycle(engine, settings, 0)
+    assert alerts(engine, [both])[0][["target", "peak_at", "chance"]].to_numpy().tolist() == [["both", at(12), 0.75]]
+    assert alerts(engine, sites)[0].empty
+    expected = 2 * np.quantile(farm.power_mw(sea["hs"], sea["te"]), 0.95)
+    assert run(exceedance, "exceedance", "both").loc[0, "threshold"] == pytest.approx(expected, rel=1e-5)
+    curve = run(exceedance, "exceedance", "both", "--curve", "12")
+    assert list(curve["p_exceed"][::25]) == [1, 0.75, 0.25, 0, 0]

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from cli import backtest, grib, model, operate, read, serve, train, verify
+from cli import alert, backtest, exceedance, farm, grib, model, operate, read, serve, trade, train, verify
 from forecasting.errors import SwellcastError
 
 app = typer.Typer(
@@ -14,9 +14,12 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (serve, operate, train, verify, read, grib, backtest):
+for commands in (serve, operate, train, verify, trade, exceedance, read, grib, backtest):
     app.add_typer(commands.app)
 app.add_typer(model.app, name="model")
+app.add_typer(farm.app, name="farm")
+app.add_typer(farm.portfolio_app, name="portfolio")
+app.add_typer(alert.app, name="alert")
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from db.model_states import state_records
 from db.power_forecasts import ensure_power_partition
 from db.settings import Settings
 from db.sites import Site, sites_in_service
+from flows.alerts import raise_alerts
 from flows.batch import Issue, issue_batch
 from flows.learning import PUBLISHED_MODEL
 from flows.polling import poll_feeds
@@ -81,6 +82,8 @@ def run_cycle(
         for batch in _batches(engine, {site.id for site in pending}, issue_time, settings.batch_size):
             outcomes |= _issue_apart_on_failure(engine, batch, issue)
     issue_portfolios(engine, issue_time)
+    with logging_faults("raising alerts"):
+        raise_alerts(engine, settings, issue_time, clock)
     if empty := [key for key, outcome in outcomes.items() if outcome == "no data"]:
         log.warning("No report or guidance is known by %s for %s", iso(issue_time), ", ".join(empty))
     return CycleResult(issue_time, outcomes)

@@ -11,6 +11,7 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from cli.output import replacing, say
+from cli.stack.demo_farms import add_demo_farms
 from cli.stack.ports import LOOPBACK, no_proxy_for_loopback
 from db.connect import connect
 from db.inputs import read_guidance, read_observations
@@ -47,6 +48,7 @@ class Demo:
             for site in sites:
                 self._extend_reports(connection, site, now)
             self._extend_guidance(connection, sites, now)
+            add_demo_farms(connection, sites)
         for site in sites:
             refit_site(engine, site, now, first_fit=True)
         return False

@@ -1,0 +1,72 @@
+"""What farms add to a cycle: the same sites without farms, with them, and with one portfolio of them all.
+
+    python benchmarks/scenarios.py [FARMS]
+
+One simulated site is fitted and then cloned in SQL, so only speed and size mean anything.
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from cycle import ISSUE, clone
+
+from db.connect import connect, disconnect
+from db.farms import set_farm
+from db.portfolios import set_portfolio
+from db.power_errors import store_errors
+from db.power_forecasts import latest_power_summaries
+from db.settings import Settings, load_settings
+from db.sites import add_site, list_sites
+from flows.cycle import run_cycle
+from flows.importing import store_history
+from forecasting.clock import to_hour
+from forecasting.products.copula import WIDTH, PastErrors
+from forecasting.products.devices import generic_device
+from forecasting.products.farm import Farm
+from forecasting.simulation.sea import SimulatedSea
+from forecasting.sources.ecmwf_schedule import run_times
+
+STEP = pd.Timedelta(hours=3)
+
+
+def timed_cycle(settings: Settings, label: str, issue: pd.Timestamp) -> None:
+    wall, cpu = time.perf_counter(), time.process_time()
+    run_cycle(settings, as_of=issue, fetch=False).raise_for_failures()
+    print(f"{label}: {time.perf_counter() - wall:.1f} s wall, {time.process_time() - cpu:.1f} s CPU", flush=True)
+
+
+def main(count: int, home: Path) -> None:
+    settings = load_settings(home=home, database_url=None)
+    engine, sea, start = connect(settings), SimulatedSea(1, ISSUE), ISSUE - pd.Timedelta(days=20)
+    with engine.begin() as connection:
+        history = sea.reports("demo1", start, ISSUE), sea.guidance(run_times(start, ISSUE))
+        store_history(connection, add_site(connection, "demo1"), *history)
+    run_cycle(settings, as_of=ISSUE - 3 * STEP, fetch=False)
+    clone(engine, count)
+    timed_cycle(settings, "no farms", ISSUE - 2 * STEP)
+    year = to_hour(start) - np.arange(730)[::-1] * 12
+    errors = PastErrors(year, np.random.default_rng(0).standard_normal((len(year), WIDTH)).astype(np.float16))
+    with engine.begin() as connection:
+        for site in (sites := list_sites(connection)):
+            set_farm(connection, site, Farm(generic_device(), 20))
+            store_errors(connection, site, start, errors)
+    timed_cycle(settings, f"{count} farms", ISSUE - STEP)
+    with engine.begin() as connection:
+        portfolio = set_portfolio(connection, "all", [site.key for site in sites])
+    timed_cycle(settings, "and a portfolio of them all", ISSUE)
+    with engine.connect() as connection:
+        started = time.perf_counter()
+        summaries = latest_power_summaries(connection, [*sites, portfolio])
+    print(f"{len(summaries)} summaries read in {time.perf_counter() - started:.2f} s")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            main(int(sys.argv[1]) if len(sys.argv) > 1 else 100, Path(folder))
+        finally:
+            disconnect()

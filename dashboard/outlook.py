@@ -6,10 +6,12 @@ from datetime import datetime, timedelta
 import pandas as pd
 from sqlalchemy import Connection
 
-from db.forecasts import Forecast, latest_forecast, read_issue
+from db.exports import Export, export
+from db.forecasts import Forecast, latest_forecast
 from db.inputs import read_observations
 from db.sites import Site
-from forecasting.clock import ISO_FORMAT, due_issue
+from forecasting.clock import due_issue
+from forecasting.products.trader_request import ExportRequest
 from forecasting.quantities import Variable
 
 _OBSERVED_BEFORE = timedelta(days=3)
@@ -22,12 +24,7 @@ class Outlook:
     site: Site
     forecast: Forecast
     observed: pd.Series
-    csv: str
-
-    @property
-    def file_name(self) -> str:
-        label = "simulated-" if self.site.simulated else ""
-        return f"{label}{self.site.key}-{self.forecast.variable}-{self.forecast.issue_time:%Y%m%dT%H%MZ}.csv"
+    file: Export
 
     def is_late(self, now: datetime) -> bool:
         return bool(self.forecast.issue_time < due_issue(now - _CYCLE_GRACE))
@@ -40,7 +37,6 @@ def read_outlook(connection: Connection, site: Site, variable: Variable) -> Outl
         return None
     end = forecast.quantiles["valid_time"].max()
     hours = read_observations(connection, [site], forecast.issue_time - _OBSERVED_BEFORE, end)
-    rows = read_issue(connection, [site.key], forecast.issue_time)
-    rows = rows[rows["variable"] == variable].assign(simulated=str(site.simulated).lower())
-    csv = rows.to_csv(index=False, date_format=ISO_FORMAT, float_format="%.6g", lineterminator="\n")
-    return Outlook(site, forecast, hours.set_index("time")[variable.value].dropna(), csv)
+    shown = {"issue_time": forecast.issue_time, "revision": forecast.revision}
+    file = export(connection, ExportRequest.parse(target=site.key, variable=variable.value, **shown))
+    return Outlook(site, forecast, hours.set_index("time")[variable.value].dropna(), file)

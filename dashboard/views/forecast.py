@@ -82,7 +82,12 @@ def _draw(outlook: Outlook) -> None:
     chart.update_layout(uirevision=forecast.id)
     st.plotly_chart(chart, key="fan", config={"displaylogo": False})
     st.download_button(
-        "Download CSV", outlook.csv, outlook.file_name, "text/csv", on_click="ignore", icon=":material/download:"
+        "Download CSV",
+        outlook.file.content,
+        outlook.file.file_name,
+        outlook.file.media_type,
+        on_click="ignore",
+        icon=":material/download:",
     )
 
 

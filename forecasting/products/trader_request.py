@@ -44,9 +44,9 @@ def _time(value: Any) -> datetime:
     return parse_time(str(value)).to_pydatetime()
 
 
-def _day(value: Any) -> date:
+def parse_day(value: Any) -> date:
     try:
-        return date.fromisoformat(str(value).strip())
+        return _plausible(date.fromisoformat(str(value).strip()))
     except ValueError:
         raise SwellcastError(f"{value!r} is not a day such as 2026-10-25") from None
 
@@ -83,7 +83,7 @@ class ExportRequest(BaseModel):
     target: str
     variable: Quantity = Quantity.HS
     market: Market | None = None
-    day: Annotated[date, BeforeValidator(_day), AfterValidator(_plausible)] | None = None
+    day: Annotated[date, BeforeValidator(parse_day)] | None = None
     issues_from: Time | None = None
     issues_to: Time | None = None
     issue_time: Time | None = None

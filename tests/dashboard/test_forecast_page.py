@@ -53,6 +53,7 @@ def test_a_reader_chooses_a_forecast_and_downloads_it(page, running_demo, outloo
     assert download.value.suggested_filename.startswith("simulated-demo2-flux-")
     rows = pd.read_csv(download.value.path())
     assert rows["simulated"].all()
+    rows = rows[~rows["interpolated"]]
     np.testing.assert_allclose(rows[["q05", "q95"]], outlook.forecast.quantiles[["q05", "q95"]], rtol=1e-5)
     assert [url for url in requests if url.startswith("http") and not url.startswith(address)] == []
 

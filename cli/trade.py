@@ -1,0 +1,121 @@
+"""The traders' commands: `export`, `bid`, `reserve` and `backtest-bids`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cli.output import replacing, say
+from cli.trade_backtest import LongOption, ShortOption, backtest_bids
+from forecasting.errors import SwellcastError
+
+app = typer.Typer()
+app.command()(backtest_bids)
+
+Target = Annotated[str, typer.Argument(metavar="KEY", help="A site or a portfolio.")]
+MarketOption = Annotated[str | None, typer.Option(metavar="eu|gb|us", help="Use this market's periods.")]
+DayOption = Annotated[str | None, typer.Option(metavar="DATE", help="The delivery day.", show_default="the horizon")]
+KnownAtOption = Annotated[str | None, typer.Option(metavar="TIME|gate", help="Use nothing published later.")]
+LevelsOption = Annotated[str | None, typer.Option(metavar="0.1,0.9", help="Quantile levels, as 0.05 or q05.")]
+ZoneOption = Annotated[str | None, typer.Option(metavar="ZONE", help="Local time, in place of the site's.")]
+FormatOption = Annotated[
+    str | None, typer.Option("--format", metavar="csv|parquet|netcdf", show_default="by --out's suffix, else csv")
+]
+OutOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A file, or a folder to put a named file in.")]
+
+
+@app.command()
+def export(
+    target: Target,
+    variable: Annotated[str, typer.Option(metavar="NAME", help="hs, te, flux, power or energy.")] = "hs",
+    market: MarketOption = None,
+    day: DayOption = None,
+    known_at: KnownAtOption = None,
+    levels: LevelsOption = None,
+    issue_time: Annotated[str | None, typer.Option(metavar="TIME", help="This issue, not the newest.")] = None,
+    revision: Annotated[int | None, typer.Option(metavar="N", help="This revision of that issue.")] = None,
+    issues_from: Annotated[str | None, typer.Option(metavar="TIME", help="Past issues, with outcomes.")] = None,
+    issues_to: Annotated[str | None, typer.Option(metavar="TIME", help="The last of those issues.")] = None,
+    time_zone: ZoneOption = None,
+    form: FormatOption = None,
+    out: OutOption = None,
+) -> None:
+    """Write a forecast by delivery period: a market's day, the whole horizon, or past issues with outcomes."""
+    issues = {"issue_time": issue_time, "revision": revision, "issues_from": issues_from, "issues_to": issues_to}
+    rows = {"market": market, "day": day, "known_at": known_at, "time_zone": time_zone}
+    _write(out, form, target=target, variable=variable, levels=levels, **rows, **issues)
+
+
+@app.command()
+def bid(
+    target: Target,
+    long_cost: LongOption,
+    short_cost: ShortOption,
+    market: MarketOption = None,
+    day: DayOption = None,
+    known_at: KnownAtOption = None,
+    levels: LevelsOption = None,
+    time_zone: ZoneOption = None,
+    form: FormatOption = None,
+    out: OutOption = None,
+) -> None:
+    """Write the energy forecast with the bid that costs least in imbalance."""
+    rows = {"market": market, "day": day, "known_at": known_at, "time_zone": time_zone}
+    costs = {"long_cost": long_cost, "short_cost": short_cost}
+    _write(out, form, target=target, variable="energy", levels=levels, **rows, **costs)
+
+
+@app.command()
+def reserve(
+    target: Target,
+    reliability: Annotated[float, typer.Option(metavar="P", help="The chance that each reserve suffices.")] = 0.95,
+    schedule: Annotated[
+        str | None, typer.Option(metavar="MW|FILE", help="A constant, or a CSV of start_utc,mw.", show_default="median")
+    ] = None,
+    market: MarketOption = None,
+    day: DayOption = None,
+    known_at: KnownAtOption = None,
+    levels: LevelsOption = None,
+    time_zone: ZoneOption = None,
+    form: FormatOption = None,
+    out: OutOption = None,
+) -> None:
+    """Write the power forecast with the upward and downward reserve that a schedule needs."""
+    from cli.arguments import refuse_overwrite
+    from forecasting.products.reserve import Schedule, parse_schedule
+
+    schedule_mw: Schedule = None
+    if schedule is not None:
+        try:
+            schedule_mw = float(schedule)
+        except ValueError:
+            refuse_overwrite(out, [Path(schedule)])
+            schedule_mw = parse_schedule(Path(schedule).read_bytes(), schedule)
+    rows = {"market": market, "day": day, "known_at": known_at, "time_zone": time_zone}
+    cover = {"reliability": reliability, "schedule_mw": schedule_mw}
+    _write(out, form, target=target, variable="power", levels=levels, **rows, **cover)
+
+
+def _write(out: Path | None, form: str | None, **values: Any) -> None:
+    from db import exports
+    from db.connect import connect
+    from forecasting.products.file_formats import SUFFIXES
+    from forecasting.products.trader_request import ExportRequest, FileFormat
+    from forecasting.products.trader_table import NOT_ISSUED
+
+    by_suffix = {suffix: name for name, suffix in SUFFIXES.items()}
+    request = ExportRequest.parse(format=form or (by_suffix.get(out.suffix.lower()) if out else None), **values)
+    if out is None and request.format != FileFormat.CSV and sys.stdout.isatty():
+        raise SwellcastError(f"{request.format} is not text; give --out FILE")
+    with connect().connect() as connection:
+        file = exports.export(connection, request)
+    if uncovered := (file.table["status"] == NOT_ISSUED).sum():
+        say(f"warning: no issue covers {uncovered} of the {len(file.table)} periods; their values are empty")
+    if out is None:
+        sys.stdout.buffer.write(file.content)
+        return
+    path = out / file.file_name if out.is_dir() else out
+    with replacing(path) as stream:
+        stream.write(file.content)
+    say(f"{len(file.table)} rows in {path}")

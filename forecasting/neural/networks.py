@@ -55,12 +55,15 @@ class Recurrent(Network):
 
 
 class Dense(Network):
+    """Dense layers on everything, or as `context` on all but the window, whose many inputs invite overfitting."""
+
     def __init__(self, sizes: Sizes, settings: NetworkSettings, outputs: int) -> None:
         super().__init__()
-        self.head = _DenseHead(sizes.window_steps * sizes.window_features, sizes, settings, outputs, settings.layers)
+        self.reads = sizes.window_steps * sizes.window_features if settings.architecture == "dense" else 0
+        self.head = _DenseHead(self.reads, sizes, settings, outputs, settings.layers)
 
     def forward(self, window: Tensor, context: Tensor, ahead: Tensor, shown: Tensor | None = None) -> Tensor:
-        return self.head(window.flatten(1), context, ahead)
+        return self.head(window.flatten(1)[:, : self.reads], context, ahead)
 
 
 class Seq2Seq(Network):
@@ -99,5 +102,5 @@ class Seq2Seq(Network):
 
 
 def build(sizes: Sizes, settings: NetworkSettings, outputs: int) -> Network:
-    kind = {"seq2seq": Seq2Seq, "dense": Dense}.get(settings.architecture, Recurrent)
+    kind = {"seq2seq": Seq2Seq, "dense": Dense, "context": Dense}.get(settings.architecture, Recurrent)
     return kind(sizes, settings, outputs)

@@ -12,7 +12,7 @@ class NetworkSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    architecture: Literal["all-states", "seq2seq", "lstm", "rnn", "dense"] = "all-states"
+    architecture: Literal["all-states", "seq2seq", "lstm", "rnn", "dense", "context"] = "all-states"
     output: Literal["gaussian", "quantiles"] = "gaussian"
     members: int = Field(default=5, ge=1, le=50)
     hidden: int = Field(default=32, ge=1, le=1024)

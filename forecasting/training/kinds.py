@@ -3,11 +3,12 @@
 from forecasting.errors import SwellcastError
 from forecasting.neural.settings import NetworkSettings
 
+_SHARED = NetworkSettings(dropout=0.2, epochs=20, warm_epochs=2, patience=12, head_hidden=96)
 NETWORK_KINDS = {
-    "lstm-ensemble": NetworkSettings(architecture="all-states", hidden=24, dropout=0.2),
-    "seq2seq": NetworkSettings(architecture="seq2seq", members=3, dropout=0.2),
-    "quantile-net": NetworkSettings(
-        architecture="dense", output="quantiles", layers=2, head_hidden=96, dropout=0.25, epochs=28
+    "lstm-ensemble": _SHARED.changed(architecture="all-states", hidden=8),
+    "seq2seq": _SHARED.changed(architecture="seq2seq", members=3, head_hidden=64, epochs=16, teacher_forcing=0.03),
+    "quantile-net": _SHARED.changed(
+        architecture="context", output="quantiles", layers=2, head_hidden=128, dropout=0.25, epochs=36, patience=24
     ),
 }
 

@@ -59,7 +59,8 @@ class Lessons:
         targets = np.clip(self.base.normal_score(self.observed), -_SCORE_LIMIT, _SCORE_LIMIT).astype(np.float32)
         # Most of the CRPS is made in big seas, so they count for more; in full they would drown the rest.
         weights = np.sqrt(self.width)
-        weights = (weights / weights.mean(axis=0)).astype(np.float32)
+        # Long leads overlap and are mostly noise: at full weight they end training before short ones are learned.
+        weights = (weights / weights.mean(axis=0) / (1 + KNOTS_H / 6)).astype(np.float32)
         folds = _FOLD_OF_BLOCK[(self.inputs.issues[:, None] + KNOTS_H) // _BLOCK_H % len(_FOLD_OF_BLOCK)]
         return Examples(self.inputs.inputs, targets, weights, folds, _STOPPING_FOLDS)
 

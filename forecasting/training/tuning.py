@@ -38,7 +38,7 @@ def search_space(settings: NetworkSettings) -> dict[str, BaseDistribution]:
         "layers": IntDistribution(1, 3),
         "optimiser": CategoricalDistribution(["adam", "amsgrad", "rmsprop", "sgd"]),
     }
-    if settings.architecture != "dense":
+    if settings.architecture not in ("dense", "context"):
         space["hidden"] = IntDistribution(8, 64, log=True)
     if settings.architecture == "seq2seq":
         space["teacher_forcing"] = FloatDistribution(0, 1)

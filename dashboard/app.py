@@ -1,14 +1,28 @@
-"""The script that Streamlit runs for every view: what all pages share."""
+"""The script that Streamlit runs for every view: the pages, and who may open each."""
 
 import streamlit as st
 
-from dashboard.views import forecast
+from dashboard.shell.guard import Entry, run_pages
+from db.users import Role
+
+_ADMIN_PAGES = {
+    "runs": "Runs",
+    "feeds": "Feeds",
+    "models": "Models",
+    "sites": "Sites and farms",
+    "alerts": "Alert rules",
+    "users": "Users",
+    "audit": "Audit log",
+}
+_PAGES = [
+    Entry("Overview", "", "overview"),
+    Entry("Site", "site", "site"),
+    Entry("Portfolio", "portfolio", "portfolio"),
+    Entry("Trading", "trading", "trading", frozenset({Role.TRADER, Role.ADMIN})),
+    Entry("Skill", "skill", "skill"),
+    Entry("Account", "account", "account"),
+    *(Entry(title, path, f"admin.{path}", frozenset({Role.ADMIN}), "Admin") for path, title in _ADMIN_PAGES.items()),
+]
 
 st.set_page_config(page_title="Swellcast", page_icon="🌊", layout="wide")
-st.navigation([st.Page(forecast.show, title="Swellcast", default=True)], position="top").run()
-st.caption(
-    "Buoy data: [NOAA National Data Buoy Center](https://www.ndbc.noaa.gov) (NDBC). "
-    "Wave-model guidance: [ECMWF](https://www.ecmwf.int) open data, "
-    "[CC BY 4.0](https://creativecommons.org/licenses/by/4.0/), processed by Swellcast. "
-    "Simulated sites use neither."
-)
+run_pages(_PAGES)

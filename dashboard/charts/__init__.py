@@ -1,0 +1,1 @@
+"""Plotly figures, built from tables. They read no database."""

@@ -1,0 +1,1 @@
+"""What every page shares: the guard, controls bound to the address, text and chart style."""

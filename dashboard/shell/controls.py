@@ -1,0 +1,122 @@
+"""Widgets whose value lives in the address, so that a link keeps the view. Nonsense there gives the default."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from datetime import date
+from typing import Any, Literal
+from urllib.parse import urlencode
+
+import streamlit as st
+
+from dashboard.shell.text import plain
+from db.portfolios import Portfolio, Target
+
+_FIRST_DAY, _LAST_DAY = date(1980, 1, 1), date(2199, 12, 31)
+
+
+def choose[T](
+    label: str,
+    name: str,
+    options: Iterable[T],
+    default: T | None = None,
+    *,
+    format_func: Callable[[T], str] = str,
+    kind: Literal["list", "buttons"] = "list",
+    **widget: Any,
+) -> T:
+    """One of the options, written in the address as `str(option)`. The default is the first."""
+    by_text = {str(option): option for option in options}
+    text = st.query_params.get(name, "")
+    if text not in by_text:
+        text = str(default) if default is not None and str(default) in by_text else next(iter(by_text))
+    widget |= _bound(name, text)
+    if kind == "buttons":
+        names = {text: plain(format_func(option)) for text, option in by_text.items()}
+        st.segmented_control(label, list(by_text), format_func=names.__getitem__, required=True, **widget)
+    else:
+        st.selectbox(label, list(by_text), format_func=lambda text: format_func(by_text[text]), **widget)
+    return by_text[text]
+
+
+def choose_many[T](
+    label: str,
+    name: str,
+    options: Iterable[T],
+    default: Sequence[T] = (),
+    *,
+    format_func: Callable[[T], str] = str,
+    **widget: Any,
+) -> list[T]:
+    """In the options' order. They are joined by commas in the address."""
+    by_text, given = {str(option): option for option in options}, st.query_params.get(name)
+    texts = [text for text in by_text if text in (given or "").split(",")]
+    if not texts and given != "":
+        texts = [text for text, option in by_text.items() if option in default]
+    widget |= _bound(name, texts, ",".join)
+    st.multiselect(label, list(by_text), format_func=lambda text: format_func(by_text[text]), **widget)
+    return [by_text[text] for text in texts]
+
+
+def number[D: (float, None)](
+    label: str, name: str, default: D, *, low: float = 0, high: float = 1e9, step: float = 1, **widget: Any
+) -> float | D:
+    """With a default of None, the field may be left empty."""
+    value: Any = default if default is None else float(min(max(default, low), high))
+    with suppress(ValueError):
+        if low <= (given := float(st.query_params.get(name, ""))) <= high:
+            value = given
+    widget = {"format": "%g", **widget, **_bound(name, value, "{:.12g}".format)}
+    st.number_input(label, float(low), float(high), None if default is None else "min", float(step), **widget)
+    return value  # type: ignore[no-any-return]
+
+
+def day(label: str, name: str, default: date, **widget: Any) -> date:
+    value = default
+    with suppress(ValueError):
+        if _FIRST_DAY <= (given := date.fromisoformat(st.query_params.get(name, ""))) <= _LAST_DAY:
+            value = given
+    st.date_input(
+        label, min_value=_FIRST_DAY, max_value=_LAST_DAY, format="YYYY-MM-DD", **widget, **_bound(name, value)
+    )
+    return value
+
+
+def text_field(label: str, name: str, default: str = "", **widget: Any) -> str:
+    value = st.query_params.get(name, default)
+    st.text_input(label, **widget, **_bound(name, value))
+    return value
+
+
+def choose_target[T: Target](targets: Sequence[T], label: str = "Site", name: str = "target", **widget: Any) -> T:
+    """One of at least one. A link to any other says so, alike for a hidden target and an unknown one."""
+    by_key, asked = {target.key: target for target in targets}, st.query_params.get(name)
+    key = choose(label, name, by_key, format_func=lambda key: target_label(by_key[key]), **widget)
+    if asked and asked != key:
+        st.warning(f"The link names “{plain(asked[:40])}”, which is not in your list. This is {plain(key)}.")
+    return by_key[key]
+
+
+def target_label(target: Target) -> str:
+    key = f"portfolio {target.key}" if isinstance(target, Portfolio) else target.key
+    return key if target.name == target.key else f"{target.name} ({key})"
+
+
+def link(path: str, **query: str) -> str:
+    """The address of a page, in the reader's time zone."""
+    if "tz" in st.query_params:
+        query["tz"] = st.query_params["tz"]
+    return f"/{path}?{urlencode(query)}".removesuffix("?")
+
+
+def _bound(name: str, value: Any, write: Callable[[Any], str] = str) -> dict[str, Any]:
+    """A widget's arguments, such that it shows this value and writes a change to the address."""
+    key = f"url_{name}"
+    st.session_state[key] = value
+
+    def changed() -> None:
+        if st.session_state[key] is None:
+            st.query_params.pop(name, None)
+        else:
+            st.query_params[name] = write(st.session_state[key])
+
+    return {"key": key, "on_change": changed}

@@ -49,6 +49,8 @@ class Settings(BaseSettings):
 
     host: str = "127.0.0.1"
     port: int = Field(8501, ge=0, le=65535)
+    # Set by `swellcast demo` for its own dashboard.
+    demo: bool = False
 
     @field_validator("home")
     @classmethod

@@ -1,0 +1,19 @@
+"""Who is looking at a page."""
+
+import streamlit as st
+
+from dashboard.web.cookies import SESSION_COOKIE
+from db.connect import connect
+from db.sessions import session_user
+from db.users import User
+
+__all__ = ["SESSION_COOKIE", "current_user"]
+
+
+def current_user() -> User | None:
+    """Asks the database each time, as a page stays open for longer than a session or a right may last."""
+    secret = st.context.cookies.get(SESSION_COOKIE)
+    if not isinstance(secret, str):
+        return None
+    with connect().connect() as connection:
+        return session_user(connection, secret)

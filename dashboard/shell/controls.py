@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import date
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 from urllib.parse import urlencode
 
 import streamlit as st
@@ -11,10 +11,14 @@ import streamlit as st
 from dashboard.shell.text import plain
 from db.portfolios import Portfolio, Target
 
+T = TypeVar("T")
+Chosen = TypeVar("Chosen", bound=Target)
+Default = TypeVar("Default", float, None)
+
 _FIRST_DAY, _LAST_DAY = date(1980, 1, 1), date(2199, 12, 31)
 
 
-def choose[T](
+def choose(
     label: str,
     name: str,
     options: Iterable[T],
@@ -38,7 +42,7 @@ def choose[T](
     return by_text[text]
 
 
-def choose_many[T](
+def choose_many(
     label: str,
     name: str,
     options: Iterable[T],
@@ -57,9 +61,9 @@ def choose_many[T](
     return [by_text[text] for text in texts]
 
 
-def number[D: (float, None)](
-    label: str, name: str, default: D, *, low: float = 0, high: float = 1e9, step: float = 1, **widget: Any
-) -> float | D:
+def number(
+    label: str, name: str, default: Default, *, low: float = 0, high: float = 1e9, step: float = 1, **widget: Any
+) -> float | Default:
     """With a default of None, the field may be left empty."""
     value: Any = default if default is None else float(min(max(default, low), high))
     with suppress(ValueError):
@@ -87,12 +91,15 @@ def text_field(label: str, name: str, default: str = "", **widget: Any) -> str:
     return value
 
 
-def choose_target[T: Target](targets: Sequence[T], label: str = "Site", name: str = "target", **widget: Any) -> T:
+def choose_target(targets: Sequence[Chosen], label: str = "Site", name: str = "target", **widget: Any) -> Chosen:
     """One of at least one. A link to any other says so, alike for a hidden target and an unknown one."""
     by_key, asked = {target.key: target for target in targets}, st.query_params.get(name)
     key = choose(label, name, by_key, format_func=lambda key: target_label(by_key[key]), **widget)
     if asked and asked != key:
         st.warning(f"The link names “{plain(asked[:40])}”, which is not in your list. This is {plain(key)}.")
+    elif not asked:
+        # Another reader's first target may be a different one.
+        st.query_params[name] = key
     return by_key[key]
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from sqlalchemy import Connection, Row, Select, func, insert, select, true
 
 from db.farm_schema import power_forecasts
+from db.forecasts import backdated
 from db.locks import Lock, lock
 from db.portfolios import Portfolio, Target
 from db.sites import Site
@@ -47,12 +48,18 @@ class PowerForecast(PowerHeader):
 
 @dataclass(frozen=True)
 class PowerSummary(PowerHeader):
-    """`quantiles` has `lead_h`, `valid_time`, `mean` and QUANTILE_COLUMNS in MW. The 24 h run from the issue."""
+    """`mw` has `mean` and QUANTILE_COLUMNS, each by lead. The 24 h run from the issue."""
 
-    quantiles: pd.DataFrame
+    mw: dict[str, np.ndarray]
     energy_24h_mwh: dict[str, float]
     ramp_chance_24h: float
     shut_down_chance_24h: float
+
+    @property
+    def quantiles(self) -> pd.DataFrame:
+        """`mw` as a table. It is made on request, as it costs more than the query."""
+        valid = self.issue_time + pd.to_timedelta(LEADS_H, unit="h")
+        return pd.DataFrame({"lead_h": LEADS_H, "valid_time": valid, **self.mw})
 
 
 _HEADER = [power_forecasts.c[field.name] for field in fields(PowerHeader)]
@@ -124,10 +131,12 @@ def store_power(
     model_version: str,
     status: Status,
     members: Members,
+    published_at: datetime | None = None,
 ) -> None:
     """The summary is of the paths as stored, so that it agrees with every export."""
     content = paths.to_bytes()
     paths = PowerPaths.from_bytes(content, paths.capacity_mw)
+    sites = [target] if isinstance(target, Site) else target.sites
     row = {
         _owner(target): target.id,
         "issue_time": issue_time,
@@ -143,6 +152,7 @@ def store_power(
         "quantiles_mw": np.quantile(np.sort(paths.mw, axis=0), LEVELS, axis=0).T.tolist(),
         "energy_24h_mwh": np.quantile(risk.energy_mwh(paths), LEVELS).tolist(),
         "paths": content,
+        **backdated(all(site.simulated for site in sites), published_at),
     }
     connection.execute(insert(power_forecasts), row)
 
@@ -157,19 +167,16 @@ def _newest(target: Target, issue_time: datetime | None) -> Select[Any]:
 
 
 def _header(row: Row[Any]) -> dict[str, Any]:
-    values = {column.name: getattr(row, column.name) for column in _HEADER}
+    values = {field.name: getattr(row, field.name) for field in fields(PowerHeader)}
     times = {name: pd.Timestamp(values[name]).tz_convert("UTC") for name in ("issue_time", "published_at")}
     return values | times | {"status": Status(row.status)}
 
 
 def _summary(row: Row[Any]) -> PowerSummary:
-    header = _header(row)
     values = np.hstack([_by_lead(row.mean_mw, 1), _by_lead(row.quantiles_mw, len(LEVELS))], dtype=np.float64)
-    valid = header["issue_time"] + pd.to_timedelta(LEADS_H, unit="h")
-    quantiles = pd.DataFrame({"lead_h": LEADS_H, "valid_time": valid, **dict(zip(_STATISTICS, values.T, strict=True))})
     return PowerSummary(
-        **header,
-        quantiles=quantiles,
+        **_header(row),
+        mw=dict(zip(_STATISTICS, values.T, strict=True)),
         energy_24h_mwh=dict(zip(QUANTILE_COLUMNS, row.energy_24h_mwh, strict=True)),
         ramp_chance_24h=row.ramp_chance_24h,
         shut_down_chance_24h=row.shut_down_chance_24h,

@@ -1,0 +1,111 @@
+"""A forecast as a fan of central intervals, and earlier issues against what happened."""
+
+from datetime import timedelta
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from dashboard.operators.outlook import Picture
+from dashboard.shell.charts import BLUE, GREY, ORANGE, PURPLE, RED, local_times, time_axis, translucent
+from forecasting.distribution import quantile_name
+
+INTERVALS_PERCENT = range(90, 0, -10)
+
+Trace = dict[str, Any]
+
+
+def fan_chart(
+    picture: Picture, zone: str, hours: int, threshold: float, earlier: pd.DataFrame | None = None
+) -> go.Figure:
+    """To `hours` ahead, and two fifths as far back. `earlier` is the rows of one past issue."""
+    issue, unit = picture.outlook.issue_time, picture.unit
+    start, end = issue - timedelta(hours=0.4 * hours), issue + timedelta(hours=hours)
+    if earlier is not None:
+        start = min(start, earlier["issue_time"].iloc[0])
+    shown = picture.quantiles[picture.quantiles["lead_h"] <= hours]
+    times, traces = local_times(shown["valid_time"], zone), []
+    for percent in INTERVALS_PERCENT:
+        low, high = (shown[quantile_name(0.5 + side * percent / 200)] for side in (-1, 1))
+        # Translucent, so that the bands deepen as they overlap.
+        traces += _band(times, low, high, percent, unit, 0.11, hover=percent in (90, 50))
+    traces[-1] |= {"name": "10 to 90 % intervals", "showlegend": True}
+    traces.append(_line(times, shown["q50"], "Median", unit, BLUE, width=2.5))
+    if earlier is not None:
+        rows = earlier[earlier["valid_time"] <= end]
+        for column, name, width in (("q05", "5 %", 1), ("q95", "95 %", 1), ("q50", "median", 2)):
+            line = _line(local_times(rows["valid_time"], zone), rows[column], f"Earlier {name}", unit, GREY, width)
+            traces.append(line | {"legendgroup": "earlier", "showlegend": column == "q50"})
+    if len(run := picture.guidance[start:end]):
+        traces.append(_line(local_times(run.index, zone), run, "Raw ECMWF", unit, PURPLE, dash="dash"))
+    traces.append(_dots(picture.observed[start:end], zone, picture.observed_name, unit, ORANGE))
+
+    first, issued, last = local_times(pd.DatetimeIndex([start, issue, end]), zone)
+    layout = _layout(picture, zone, 420)
+    layout["xaxis"]["range"] = [first, last]
+    layout["shapes"] = [_rule("Issue time", GREY, x0=issued, x1=issued, y0=0, y1=1, yref="paper")]
+    # A threshold far above the forecast would flatten the fan.
+    if threshold <= 1.5 * shown["q95"].max():
+        across = {"x0": 0, "x1": 1, "xref": "paper", "y0": threshold, "y1": threshold}
+        layout["shapes"].append(_rule(f"Threshold {threshold:g} {unit}", RED, **across))
+    return go.Figure(traces, layout)
+
+
+def outcomes_at_lead(picture: Picture, lead_h: int) -> pd.DataFrame:
+    """The earlier issues' rows at a lead whose hour was observed, with `observed` and `inside` the 90 % interval."""
+    rows = picture.past[picture.past["lead_h"] == lead_h]
+    rows = rows.assign(observed=picture.observed.reindex(rows["valid_time"]).to_numpy()).dropna()
+    # Stored power is rounded, and a farm at its limit is inside an interval that ends there.
+    slack = 1e-4 * picture.power.capacity_mw if picture.power else 0
+    return rows.assign(inside=rows["observed"].between(rows["q05"] - slack, rows["q95"] + slack))
+
+
+def track_chart(picture: Picture, zone: str, lead_h: int) -> go.Figure:
+    rows, scored = picture.past[picture.past["lead_h"] == lead_h], outcomes_at_lead(picture, lead_h)
+    times, unit = local_times(rows["valid_time"], zone), picture.unit
+    missed = scored[~scored["inside"]].set_index("valid_time")["observed"]
+    traces = _band(times, rows["q05"], rows["q95"], 90, unit, 0.22, hover=True)
+    traces += [
+        _line(times, rows["q50"], f"Median, {lead_h} h ahead", unit, BLUE),
+        _dots(picture.observed[rows["valid_time"].min() :], zone, picture.observed_name, unit, ORANGE, size=4),
+        _dots(missed, zone, "Outside", unit, RED, size=10, symbol="circle-open"),
+    ]
+    return go.Figure(traces, _layout(picture, zone, 320))
+
+
+def _layout(picture: Picture, zone: str, height: int) -> dict[str, Any]:
+    return {
+        "height": height,
+        "hovermode": "x unified",
+        "legend": {"traceorder": "normal"},
+        "xaxis": time_axis(zone),
+        "yaxis": {"title": picture.axis_title, "rangemode": "tozero"},
+    }
+
+
+def _band(
+    times: pd.Index, low: pd.Series, high: pd.Series, percent: int, unit: str, opacity: float, *, hover: bool
+) -> list[Trace]:
+    edge = {"x": times, "mode": "lines", "line": {"width": 0}, "legendgroup": "intervals", "showlegend": False}
+    upper = edge | {"y": high.to_numpy(), "fill": "tonexty", "fillcolor": translucent(BLUE, opacity)}
+    told = f"{percent} % interval: %{{customdata:.2f}} to %{{y:.2f}} {unit}<extra></extra>"
+    upper |= {"customdata": low.to_numpy(), "hovertemplate": told} if hover else {"hoverinfo": "skip"}
+    return [edge | {"y": low.to_numpy(), "hoverinfo": "skip"}, upper]
+
+
+def _line(
+    times: pd.Index, values: pd.Series, name: str, unit: str, colour: str, width: float = 2, dash: str = "solid"
+) -> Trace:
+    style = {"mode": "lines", "line": {"color": colour, "width": width, "dash": dash}}
+    return {"x": times, "y": values.to_numpy(), "name": name, "hovertemplate": f"%{{y:.2f}} {unit}", **style}
+
+
+def _dots(values: pd.Series, zone: str, name: str, unit: str, colour: str, **marker: Any) -> Trace:
+    style = {"mode": "markers", "marker": {"color": colour, "size": 5, **marker}}
+    return _line(local_times(values.index, zone), values, name, unit, colour) | style
+
+
+def _rule(text: str, colour: str, **place: Any) -> dict[str, Any]:
+    label = {"text": f" {text}", "font": {"color": colour, "size": 12}, "xanchor": "left", "textangle": 0}
+    label |= {"textposition": "start"} if place["y0"] == place["y1"] else {"textposition": "end", "yanchor": "top"}
+    return {"type": "line", "line": {"color": colour, "dash": "dot", "width": 1}, "label": label, **place}

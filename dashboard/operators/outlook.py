@@ -1,0 +1,120 @@
+"""One target's newest forecast of one quantity, with what was observed, the raw wave model and earlier issues."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection
+
+from db.exceedance import default_thresholds
+from db.forecasts import latest_forecast
+from db.glances import past_issues, read_farms
+from db.inputs import read_guidance, read_observations
+from db.portfolios import Target
+from db.power_forecasts import PowerSummary, latest_power, latest_power_summaries
+from db.sites import Site
+from forecasting.clock import HORIZON_H, LEADS_H
+from forecasting.physics import flux_kw_per_m
+from forecasting.products.exceedance import THRESHOLD_UNITS, Outlook
+from forecasting.products.farm import Farm
+from forecasting.products.trader_request import Quantity
+from forecasting.quantities import LABELS, Variable
+
+PAST = timedelta(days=7)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`observed` and `guidance` are by time; for power they are what the farms would make of that sea."""
+
+    target: Target
+    quantity: Quantity
+    outlook: Outlook
+    quantiles: pd.DataFrame
+    observed: pd.Series
+    guidance: pd.Series
+    past: pd.DataFrame
+    threshold: float
+    last_report: datetime | None = None
+    guidance_run: datetime | None = None
+    power: PowerSummary | None = None
+
+    @property
+    def unit(self) -> str:
+        return THRESHOLD_UNITS[self.quantity]
+
+    @property
+    def axis_title(self) -> str:
+        return f"{'Power' if self.power else LABELS[Variable(self.quantity)]} ({self.unit})"
+
+    @property
+    def observed_name(self) -> str:
+        return "From the measured sea" if self.power else "Observed"
+
+
+def read_waves(connection: Connection, site: Site, variable: Variable) -> Picture | None:
+    forecast = latest_forecast(connection, site, variable)
+    if forecast is None:
+        return None
+    issue, quantiles = forecast.issue_time, forecast.quantiles
+    threshold = default_thresholds(connection, [site], variable, issue)[site.id] or quantiles["q95"].max()
+    return Picture(
+        site,
+        Quantity(variable),
+        Outlook(issue, forecast.revision, forecast.status, quantiles["lead_h"].to_numpy(), forecast.distribution),
+        quantiles,
+        _sea(connection, [site], issue).set_index("time")[variable.value].dropna(),
+        _run(connection, site, forecast.guidance_run)[variable.value].dropna(),
+        past_issues(connection, site, variable, issue - PAST),
+        float(threshold),
+        forecast.last_report,
+        forecast.guidance_run,
+    )
+
+
+def read_power(connection: Connection, target: Target) -> Picture | None:
+    summary = latest_power_summaries(connection, [target]).get(target.key)
+    power = summary and latest_power(connection, target, issue_time=summary.issue_time, revision=summary.revision)
+    if summary is None or power is None:
+        return None
+    issue, sites = power.issue_time, [target] if isinstance(target, Site) else list(target.sites)
+    versions = {key: member["farm"] for key, member in power.members.items() if member}
+    by_version = read_farms(connection, list(versions.values()))
+    farms = {key: by_version[version] for key, version in versions.items()}
+    guidance, last_report, run = pd.Series([], pd.DatetimeIndex([], tz="UTC"), float), None, None
+    if isinstance(target, Site) and (waves := latest_forecast(connection, target, Variable.HS, issue_time=issue)):
+        last_report, run = waves.last_report, waves.guidance_run
+        guidance = _output(farms, _run(connection, target, run).reset_index(names="time"))
+    return Picture(
+        target,
+        Quantity.POWER,
+        Outlook(issue, power.revision, power.status, LEADS_H, power.paths),
+        summary.quantiles,
+        _output(farms, _sea(connection, sites, issue)),
+        guidance,
+        past_issues(connection, target, Quantity.POWER, issue - PAST),
+        power.capacity_mw / 2,
+        last_report,
+        run,
+        summary,
+    )
+
+
+def _sea(connection: Connection, sites: Sequence[Site], issue_time: datetime) -> pd.DataFrame:
+    return read_observations(connection, sites, issue_time - PAST, issue_time + timedelta(hours=HORIZON_H))
+
+
+def _run(connection: Connection, site: Site, run_time: datetime | None) -> pd.DataFrame:
+    run = read_guidance(connection, [site] if run_time else [], run_time, run_time).set_index("valid_time")
+    return run.assign(flux=flux_kw_per_m(run["hs"].to_numpy(), run["te"].to_numpy()))
+
+
+def _output(farms: dict[str, Farm], sea: pd.DataFrame) -> pd.Series:
+    """The total, at the times when the sea of every farm is known."""
+    sea = sea[sea["site"].isin(list(farms))].dropna(subset=["hs", "te"])
+    heights, periods, mw = sea["hs"].to_numpy(), sea["te"].to_numpy(), np.zeros(len(sea))
+    for key, rows in sea.groupby("site", observed=True).indices.items():
+        mw[rows] = farms[str(key)].power_mw(heights[rows], periods[rows])
+    return pd.Series(mw, pd.DatetimeIndex(sea["time"])).groupby(level=0).sum(min_count=len(farms)).dropna()

@@ -1,0 +1,157 @@
+"""The panels that a site and a portfolio share. Each answers one question, in words and then in a chart."""
+
+from datetime import timedelta
+
+import pandas as pd
+import streamlit as st
+
+from dashboard.api.links import export_path
+from dashboard.charts.fan import fan_chart, outcomes_at_lead, track_chart
+from dashboard.charts.risk import exceedance_chart, reserve_chart
+from dashboard.operators.outlook import PAST, Picture
+from dashboard.operators.tables import DAY_H, amount, energy_range, event
+from dashboard.shell.charts import show_chart
+from dashboard.shell.controls import choose, number
+from dashboard.shell.markup import show_tiles
+from dashboard.shell.page import Page
+from dashboard.shell.text import format_age, format_chance, format_time
+from db.exports import export
+from forecasting.clock import HORIZON_H, iso
+from forecasting.products.risk import RAMP_H, RAMP_SHARE
+from forecasting.products.trader_request import ExportRequest
+
+_LEADS_H = (3, 6, 12, 24, 48, 72)
+_RELIABILITIES = (0.9, 0.95, 0.99)
+_THRESHOLD_STEPS = {"hs": 0.25, "te": 0.5, "flux": 5, "power": 0.5}
+_COMPARED_AGES_H = (3, 6, 12, 24, 48, 72, 96)
+
+
+def choose_hours() -> int:
+    return choose("Ahead", "hours", (24, 48, HORIZON_H), HORIZON_H, format_func="{} h".format, kind="buttons")
+
+
+def warn_of_alerts(page: Page, alerts: pd.DataFrame) -> None:
+    for alert in alerts.itertuples():
+        span = " to ".join(format_time(time, page.zone) for time in (alert.starts_at, alert.ends_at))
+        chance = format_chance(alert.chance)
+        st.error(f"**Alert: {event(alert)}** from {span}. Highest chance {chance}.", icon=":material/notifications:")
+
+
+def show_forecast(page: Page, picture: Picture, hours: int) -> None:
+    tiles, fan = st.container(), st.container()
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        earlier = _choose_earlier(page, picture)
+        st.link_button("Download CSV", export_path(_request(picture)), icon=":material/download:")
+    left, right = st.columns(2, gap="large")
+    with left:
+        threshold = _exceedance(page, picture, hours)
+    with right:
+        _track(page, picture)
+    with tiles:
+        _tiles(page, picture, hours, threshold)
+    with fan:
+        figure = fan_chart(picture, page.zone, hours, threshold, earlier)
+        figure.layout.uirevision = f"{_view(page, picture)} {hours} {earlier is None}"
+        show_chart(figure, "fan", simulated=picture.target.simulated)
+    if picture.power:
+        _reserve(page, picture, hours)
+
+
+def _tiles(page: Page, picture: Picture, hours: int, threshold: float) -> None:
+    unit, tiles = picture.unit, []
+    if power := picture.power:
+        ramp = f"{RAMP_SHARE * power.capacity_mw:.3g} MW within {RAMP_H} h"
+        tiles += [
+            (f"Energy, {DAY_H} h from the issue", f"{amount(power.energy_24h_mwh['q50'])} MWh", energy_range(power)),
+            (f"Large ramp, {DAY_H} h", format_chance(power.ramp_chance_24h), ramp),
+            (f"Storm shut-down, {DAY_H} h", format_chance(power.shut_down_chance_24h), "of any farm, in any hour"),
+        ]
+    elif len(seen := picture.observed):
+        tiles.append(("Last observed", f"{seen.iloc[-1]:.1f} {unit}", format_age(seen.index[-1], page.now)))
+    rows = picture.quantiles.assign(chance=picture.outlook.chances(threshold))
+    ahead = rows[(rows["valid_time"] > page.now) & (rows["lead_h"] <= hours)]
+    if len(ahead):
+        coming, peak, risky = ahead.iloc[0], *(ahead.iloc[ahead[name].argmax()] for name in ("q50", "chance"))
+        spread = f"90 %: {coming['q05']:.1f} to {coming['q95']:.1f}"
+        tiles.insert(0 if power else len(tiles), ("This hour", f"{coming['q50']:.1f} {unit}", spread))
+        if not power:
+            tiles += [
+                ("Highest median", f"{peak['q50']:.1f} {unit}", format_time(peak["valid_time"], page.zone)),
+                (
+                    f"Peak chance of ≥ {threshold:g} {unit}",
+                    format_chance(risky["chance"]),
+                    format_time(risky["valid_time"], page.zone),
+                ),
+            ]
+    show_tiles(tiles)
+
+
+def _choose_earlier(page: Page, picture: Picture) -> pd.DataFrame | None:
+    """By age, so that the comparison moves on with each new issue."""
+    issues = {age: picture.outlook.issue_time - timedelta(hours=age) for age in _COMPARED_AGES_H}
+    stored = set(picture.past["issue_time"].unique())
+    names = {0: "No earlier issue"}
+    names |= {age: f"{age} h earlier: {format_time(time, page.zone)}" for age, time in issues.items() if time in stored}
+    age = choose("Compare with", "earlier", names, format_func=names.__getitem__, width=290)
+    return picture.past[picture.past["issue_time"] == issues[age]] if age else None
+
+
+def _exceedance(page: Page, picture: Picture, hours: int) -> float:
+    st.subheader("Will it reach the threshold?", anchor=False)
+    quantity, default = picture.quantity, float(f"{picture.threshold:.3g}")
+    name, step = f"threshold_{quantity}", _THRESHOLD_STEPS[quantity]
+    threshold = number(f"Threshold ({picture.unit})", name, default, low=0.001, high=1e6, step=step, width=200)
+    chances = picture.outlook.by_lead(threshold)
+    figure = exceedance_chart(chances[chances["lead_h"] <= hours], page.zone)
+    figure.layout.uirevision = f"{_view(page, picture)} {hours}"
+    show_chart(figure, "exceedance", simulated=picture.target.simulated)
+    origin = "half the capacity" if picture.power else "the 95th percentile of the site's record, if it has one"
+    st.caption(f"The default is {origin}. The chance of at least one such hour is higher than any one hour's.")
+    return threshold
+
+
+def _track(page: Page, picture: Picture) -> None:
+    st.subheader("How did earlier issues do?", anchor=False)
+    lead_h = choose("Lead (h)", "lead", _LEADS_H, 12, kind="buttons")
+    scored = outcomes_at_lead(picture, lead_h)
+    if scored.empty:
+        st.info(f"No forecast of the last {PAST.days} days has been observed {lead_h} h ahead yet.")
+        return
+    figure = track_chart(picture, page.zone, lead_h)
+    figure.layout.uirevision = f"{_view(page, picture)} {lead_h}"
+    show_chart(figure, "track", simulated=picture.target.simulated)
+    error = (scored["q50"] - scored["observed"]).abs().mean()
+    st.caption(
+        f"{scored['inside'].sum()} of {len(scored)} outcomes fell inside the 90 % interval, and the median was off by "
+        f"{error:.2f} {picture.unit} on average. So few cases say little about calibration: see Skill."
+    )
+
+
+def _reserve(page: Page, picture: Picture, hours: int) -> None:
+    st.subheader("How much reserve covers the schedule?", anchor=False)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        reliability = choose(
+            "Reliability", "reliability", _RELIABILITIES, 0.95, format_func=format_chance, kind="buttons"
+        )
+        schedule = number("Schedule (MW)", "schedule", None, step=0.5, placeholder="The median", width=200)
+        request = _request(picture, reliability=reliability, schedule_mw=schedule)
+        st.link_button("Download reserve", export_path(request), icon=":material/download:")
+    with page.engine.connect() as connection:
+        table = export(connection, request).table.head(hours)
+    figure = reserve_chart(table, page.zone)
+    figure.layout.uirevision = f"{_view(page, picture)} {hours} {reliability} {schedule}"
+    show_chart(figure, "reserve", simulated=picture.target.simulated)
+    st.caption(
+        f"At most {table['reserve_up_mw'].max():.2f} MW upward and {table['reserve_down_mw'].max():.2f} MW downward. "
+        f"Each suffices with a chance of {format_chance(reliability)} in each hour on its own."
+    )
+
+
+def _request(picture: Picture, **more: float | None) -> ExportRequest:
+    shown = {"issue_time": iso(picture.outlook.issue_time), "revision": picture.outlook.revision}
+    return ExportRequest.parse(target=picture.target.key, variable=picture.quantity, **shown, **more)
+
+
+def _view(page: Page, picture: Picture) -> str:
+    """The reader's zoom lasts while this stays the same."""
+    return f"{picture.target.key} {picture.quantity} {picture.outlook.issue_time} {page.zone}"

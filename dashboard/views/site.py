@@ -1,0 +1,48 @@
+"""What will the sea and the farm do at this site, and how far can I trust it?"""
+
+import streamlit as st
+
+from dashboard.operators import freshness, panels
+from dashboard.operators.outlook import read_power, read_waves
+from dashboard.operators.tables import say_no_sites
+from dashboard.shell.controls import choose, choose_target
+from dashboard.shell.page import Page, live
+from db.alerts import active_alerts
+from db.farms import farm_versions
+from forecasting.known import Status
+from forecasting.quantities import Variable
+
+_WAVES = {"hs": "Height", "te": "Period", "flux": "Flux"}
+
+
+def show(page: Page) -> None:
+    live(page, _draw, freshness.REFRESH_S)
+
+
+def _draw(page: Page) -> None:
+    if not page.sites:
+        say_no_sites(page)
+        return
+    with page.engine.connect() as connection, st.container(horizontal=True, vertical_alignment="bottom"):
+        site = choose_target(page.sites, width=360)
+        names = _WAVES | ({"power": "Power"} if farm_versions(connection, [site]) else {})
+        variable = choose("Show", "variable", names, format_func=names.__getitem__, kind="buttons")
+        hours = panels.choose_hours()
+        picture = (
+            read_waves(connection, site, Variable(variable)) if variable in _WAVES else read_power(connection, site)
+        )
+        alerts = active_alerts(connection, [site])
+    if picture is None:
+        st.info("There is no forecast of this yet. It will appear here once a cycle has had data to make one.")
+        return
+    issue_time, status = picture.outlook.issue_time, Status(picture.outlook.status)
+    state = freshness.state_badges(issue_time, status, page.now)
+    inputs = [picture.last_report], [picture.guidance_run]
+    freshness.show_facts(page, state, issue_time, *inputs, picture.outlook.revision)
+    # One slot for any number of notices, so that what follows keeps its state when one appears.
+    with st.container():
+        freshness.warn_if_late(page, issue_time)
+        if status in freshness.DEGRADED:
+            st.warning(freshness.DEGRADED[status][1], icon=":material/warning:")
+        panels.warn_of_alerts(page, alerts)
+    panels.show_forecast(page, picture, hours)

@@ -1,0 +1,188 @@
+import base64
+import json
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import lognorm
+from sqlalchemy import event
+from streamlit.testing.v1 import AppTest
+
+from dashboard import viewer
+from dashboard.operators.fleet import read_fleet
+from dashboard.operators.freshness import is_late
+from db.exceedance import refresh_thresholds
+from db.farms import farm_versions, set_farm
+from db.forecasts import NewForecast, ensure_partitions, store_forecasts
+from db.glances import past_issues
+from db.portfolios import set_portfolio
+from db.power_forecasts import ensure_power_partition, store_power
+from db.sites import add_site, list_sites
+from db.users import Role, add_user
+from flows.importing import store_history
+from forecasting.clock import LEADS_H, due_issue
+from forecasting.distribution import Distribution
+from forecasting.known import InputState, Status
+from forecasting.products.devices import generic_device
+from forecasting.products.farm import Farm
+from forecasting.products.power import PowerPaths
+from forecasting.quantities import Variable
+from forecasting.simulation.sea import SimulatedSea
+
+HOUR = pd.Timedelta(hours=1)
+HEIGHT = lognorm(0.3, scale=2)
+NAME = '<img src=x> "=*a*"'
+# Evenly spread from 0 to 10 MW at every lead, so the quantile at p is 10 p.
+PATHS = PowerPaths(np.linspace(0, 10, 501)[:, None].repeat(len(LEADS_H), 1), np.zeros((501, len(LEADS_H)), bool), 10)
+
+
+def publish(engine, site, issue, status=Status.OK, median=2):
+    ensure_partitions(engine, issue)
+    heights = Distribution.lognormal(np.full(len(LEADS_H), np.log(median)), np.full(len(LEADS_H), 0.3))
+    new = NewForecast(site, Variable.HS, "rls", "1", InputState(status, issue, None), heights)
+    with engine.begin() as connection:
+        store_forecasts(connection, [new], issue, issue)
+
+
+@pytest.fixture
+def issue(engine):
+    """demo1 is well, demo2 has no buoy, demo3 is late. The first two are the portfolio `coast`."""
+    issue = due_issue(datetime.now(UTC))
+    with engine.begin() as connection:
+        ensure_power_partition(connection, issue)
+        sites = [add_site(connection, f"demo{n}", name=f"{NAME} {n}", position=(50, 178 + n)) for n in (1, 2, 3)]
+        store_history(connection, sites[0], SimulatedSea(3, issue).reports("demo1", issue - 72 * HOUR, issue), None)
+        refresh_thresholds(connection, sites, issue)
+        for site in sites[:2]:
+            set_farm(connection, site, Farm(generic_device(), 20))
+        members = {site.key: {"farm": farm_versions(connection, [site])[site.id], "revision": 1} for site in sites[:2]}
+        coast = set_portfolio(connection, "coast", list(members))
+        for target, held in ((sites[0], {"demo1": members["demo1"]}), (coast, members | {"demo2": None})):
+            store_power(connection, target, issue, 1, PATHS, model_version="1", status=Status.OK, members=held)
+    for age in (24, 0):
+        publish(engine, sites[0], issue - age * HOUR)
+    publish(engine, sites[1], issue, Status.NO_BUOY)
+    publish(engine, sites[2], issue - 9 * HOUR)
+    return issue
+
+
+def _script(module, roles):
+    from dashboard.shell.guard import Entry, guarded
+
+    guarded(Entry("Page", module, module, frozenset(roles)))
+
+
+@pytest.fixture
+def visit(engine, monkeypatch):
+    with engine.begin() as connection:
+        operator = add_user(connection, "ola", Role.OPERATOR, "a long enough password")
+
+    def run(module, user=operator, roles=tuple(Role), **query):
+        monkeypatch.setattr(viewer, "current_user", user if callable(user) else lambda: user)
+        app = AppTest.from_function(_script, args=(module, roles), default_timeout=60)
+        app.query_params.update(query)
+        assert not app.run().exception
+        return app
+
+    run.operator = operator
+    return run
+
+
+def said(elements):
+    return " ".join(element.value for element in elements)
+
+
+def html(app):
+    return " ".join(element.proto.body for element in app.get("html"))
+
+
+def traces(app, place):
+    """Each trace's name and y values."""
+    data = json.loads(app.get("plotly_chart")[place].proto.spec)["data"]
+    packed = [(trace.get("name"), trace["y"]) for trace in data]
+    return [(name, np.frombuffer(base64.b64decode(y["bdata"]), y["dtype"]) if y else []) for name, y in packed]
+
+
+def test_the_overview_puts_trouble_first_and_keeps_names_as_text(issue, visit):
+    app = visit("overview")
+    assert "1 site has no current forecast" in said(app.error)
+    assert "no buoy" in said(app.warning)
+    page = html(app)
+    assert page.index("target=demo3") < page.index("target=demo2")
+    assert "<img src=x>" not in page + app.get("plotly_chart")[0].proto.spec
+    assert "&lt;img src=x&gt;" in page
+    assert "120 MWh" in page
+    low, high = json.loads(app.get("plotly_chart")[0].proto.spec)["layout"]["xaxis"]["range"]
+    assert 170 < low < 179 < 181 < high < 190
+
+
+def test_the_fleet_takes_as_many_queries_for_three_sites_as_for_one(engine, issue):
+    queries, counts = [], []
+    with engine.connect() as connection:
+        sites = list_sites(connection)
+        event.listen(connection, "before_cursor_execute", lambda *call: queries.append(call))
+        for some in (sites[:1], sites):
+            queries.clear()
+            fleet = read_fleet(connection, some, [], issue)
+            counts.append(len(queries))
+    assert counts[0] == counts[1]
+    storm = next(each.storm for each in fleet if each.site.key == "demo1")
+    assert storm.chance == pytest.approx(HEIGHT.sf(storm.threshold_m), abs=1e-4)
+
+
+def test_the_site_page_draws_the_published_distribution(issue, visit):
+    app = visit("site", target="demo1", threshold_hs="3", earlier="24", tz="Asia/Tokyo")
+    assert not app.error
+    edges = [values[0] for _, values in traces(app, 0)[:18]]
+    expected = [HEIGHT.interval(share) for share in np.arange(0.9, 0, -0.1)]
+    np.testing.assert_allclose(np.reshape(edges, (-1, 2)), expected, rtol=1e-5)
+    np.testing.assert_allclose(dict(traces(app, 0))["Earlier median"], 2, rtol=1e-5)
+    np.testing.assert_allclose(traces(app, 1)[0][1], 100 * HEIGHT.sf(3), rtol=1e-4)
+    assert "of 1 outcomes" in said(app.caption)
+    assert f"{issue + 9 * HOUR:%H:%M} JST" in html(app)
+    assert "out of date" in said(visit("site", target="demo3").error)
+    assert "buoy is silent" in said(visit("site", target="demo2").warning)
+
+
+def test_reserve_and_a_portfolio_that_lacks_a_site(issue, visit):
+    app = visit("site", target="demo1", variable="power", schedule="6", reliability="0.9")
+    assert "At most 5.00 MW upward and 3.00 MW downward" in said(app.caption)
+    assert "leaves out demo2" in said(visit("portfolio").error)
+
+
+def test_earlier_issues_are_shown_as_first_published(engine, issue):
+    with engine.connect() as connection:
+        site = list_sites(connection)[0]
+        publish(engine, site, issue - 24 * HOUR, median=5)
+        heights, power = (past_issues(connection, site, name, issue - 48 * HOUR) for name in ("hs", "power"))
+    assert heights["issue_time"].nunique() == 2
+    np.testing.assert_allclose(heights["q50"], 2, rtol=1e-5)
+    np.testing.assert_allclose(power[["q05", "q50", "q95"]], [[0.5, 5, 9.5]] * len(LEADS_H), atol=1e-3)
+
+
+def test_a_reader_sees_only_their_sites(engine, issue, visit):
+    with engine.connect() as connection:
+        rival = replace(visit.operator, all_sites=False, site_ids=frozenset({list_sites(connection)[1].id}))
+    assert "demo1" not in html(visit("overview", rival))
+    assert "no portfolio" in said(visit("portfolio", rival, target="coast").info)
+    hidden, unknown = (said(visit("site", rival, target=key).warning) for key in ("demo1", "demo9"))
+    assert hidden.replace("demo1", "demo9") == unknown
+
+
+def test_the_guard(visit):
+    assert "no sites yet" in said(visit("overview").info)
+    assert "not signed in" in said(visit("overview", None).warning)
+    refused = visit("overview", roles=(Role.ADMIN,))
+    assert ("does not have this page" in said(refused.error), len(refused.info)) == (True, 0)
+    answers = iter([visit.operator])
+    assert "not signed in" in said(visit("overview", lambda: next(answers, None)).warning)
+    broken = visit("overview", lambda: 1 / 0)
+    assert "could not be drawn" in said(broken.error)
+    assert "ECMWF" in said(broken.caption)
+
+
+def test_a_forecast_is_late_a_quarter_hour_after_the_next_was_due():
+    issue = pd.Timestamp("2026-01-01T03Z")
+    assert [is_late(issue, pd.Timestamp(f"2026-01-01T06:{minute}Z")) for minute in (44, 45)] == [False, True]

@@ -5,7 +5,8 @@ import sys
 
 import typer
 
-from cli import alert, backtest, exceedance, farm, grib, model, operate, read, serve, trade, train, verify
+from cli import alert, backtest, exceedance, farm, grib, model, operate, read, serve, trade, train, user, verify
+from cli.audit import audit_command
 from forecasting.errors import SwellcastError
 
 app = typer.Typer(
@@ -20,11 +21,12 @@ app.add_typer(model.app, name="model")
 app.add_typer(farm.app, name="farm")
 app.add_typer(farm.portfolio_app, name="portfolio")
 app.add_typer(alert.app, name="alert")
+app.add_typer(user.app, name="user")
 
 
 def main() -> None:
     try:
-        app()
+        _run()
     except SwellcastError as error:
         sys.exit(f"swellcast: {error}")
     except BrokenPipeError:
@@ -34,3 +36,12 @@ def main() -> None:
         if error.filename is None:
             raise
         sys.exit(f"swellcast: {error.filename}: {error.strerror}")
+
+
+def _run() -> None:
+    try:
+        app()
+    except SystemExit as end:
+        if not end.code:
+            audit_command(sys.argv[1:])
+        raise

@@ -1,5 +1,6 @@
 """The commands that run the platform: all of it, or one role in each process."""
 
+import os
 import sys
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 from cli.output import say
 from cli.stack.signals import until_stopped
+from forecasting.errors import SwellcastError
 
 if TYPE_CHECKING:
     from db.settings import Settings
@@ -54,11 +56,11 @@ def demo(
         return
     with until_stopped():
         from cli.stack.demo import open_demo
-        from cli.stack.demo_networks import show_networks
+        from cli.stack.demo_networks import fill_demo
         from cli.stack.platform import run_platform
 
         with open_demo(port) as simulated:
-            run_platform(simulated.settings, simulated.seed, show_networks)
+            run_platform(simulated.settings, simulated.seed, fill_demo)
 
 
 @app.command(rich_help_panel=_ROLES)
@@ -102,15 +104,28 @@ def worker(
 
 @app.command(rich_help_panel=_ROLES)
 def dashboard(host: Host = None, port: Port = None) -> None:
-    """Serve the dashboard."""
+    """Serve the dashboard and the API."""
     with until_stopped():
         from cli.stack.ports import http_address, listen
+        from cli.stack.prefect_server import use_given_server
         from dashboard.server import serve
+        from db.connect import connect
+        from db.logins import first_admin_link
 
         settings = _settings(host, port)
+        if os.environ.get("PREFECT_API_URL"):
+            use_given_server(settings.home)
         with listen(settings.host, settings.port) as listener:
-            say(f"Dashboard: {http_address(settings.host, listener.getsockname()[1])}")
-            serve(listener)
+            address = http_address(settings.host, listener.getsockname()[1])
+            say(f"Dashboard: {address}")
+            try:
+                # As a user of the embedded database, this process stops it if it is the last.
+                engine = connect(settings)
+                if not settings.demo and (link := first_admin_link(engine, address)):
+                    say(f"There is no admin yet. Create one within an hour at {link}")
+            except SwellcastError as error:
+                say(f"warning: {error}")
+            serve(listener, settings)
 
 
 def _demo_once() -> None:

@@ -1,21 +1,20 @@
-"""The web application. Pages, routes and middleware share one port through `st.App`."""
+"""The web application. Pages, login and API share one port through `st.App`."""
 
-import ipaddress
 import socket
-from contextlib import suppress
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import streamlit as st
 import uvicorn
-from starlette.datastructures import Headers
 from starlette.middleware import Middleware
-from starlette.responses import PlainTextResponse
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.routing import BaseRoute, Mount
 from streamlit.web.bootstrap import load_config_options
 
-from db.connect import connect
-from forecasting.errors import SwellcastError
+from dashboard.api.app import create_api
+from dashboard.api.links import API_ROOT
+from dashboard.theme import THEME_OPTIONS
+from dashboard.web.gate import Gate
+from dashboard.web.login import login_routes
+from db.settings import Settings
 
 _OPTIONS = {
     "browser.gatherUsageStats": False,
@@ -23,45 +22,19 @@ _OPTIONS = {
     "client.toolbarMode": "viewer",
     "server.fileWatcherType": "none",
     "server.headless": True,
-    "theme.light.primaryColor": "#0b6e99",
-    "theme.dark.primaryColor": "#2f9ccb",
+    "server.maxUploadSize": 10,
 }
 
 
-class SameOrigin:
-    """Refuses requests that another site's page makes.
-
-    Streamlit would first ask the internet for this machine's address, in case that is the other site.
-    """
-
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "lifespan" or _same_origin(Headers(scope=scope)):
-            await self._app(scope, receive, send)
-        elif scope["type"] == "websocket":
-            await send({"type": "websocket.close"})
-        else:
-            await PlainTextResponse("Requests from other sites are refused.", 403)(scope, receive, send)
+def routes() -> list[BaseRoute]:
+    """Those beside Streamlit's own. They need the Gate in front."""
+    return [Mount(API_ROOT, create_api()), *login_routes()]
 
 
-def serve(listener: socket.socket) -> None:
+def serve(listener: socket.socket, settings: Settings) -> None:
     host, port = listener.getsockname()[:2]
-    options = {**_OPTIONS, "server.address": host, "server.port": port}
-    if ipaddress.ip_address(host).is_loopback:
-        # Keeps out a page whose own name has been made to resolve to this machine.
-        options["server.allowedHosts"] = ["localhost", f"[{host}]" if ":" in host else host]
-    load_config_options(options)
-    # As a user of the embedded database, this process stops it if it is the last. If it is down, pages say so.
-    with suppress(SwellcastError):
-        connect()
-    app = st.App(Path(__file__).with_name("app.py"), middleware=[Middleware(SameOrigin)])
+    load_config_options({**_OPTIONS, **THEME_OPTIONS, "server.address": host, "server.port": port})
+    app = st.App(Path(__file__).with_name("app.py"), routes=routes(), middleware=[Middleware(Gate, settings)])
+    # Inherited by each connection: an answer's body must not wait for its header to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     uvicorn.Server(uvicorn.Config(app, access_log=False, timeout_graceful_shutdown=3)).run([listener])
-
-
-def _same_origin(headers: Headers) -> bool:
-    try:
-        return "origin" not in headers or urlsplit(headers["origin"]).netloc == headers.get("host")
-    except ValueError:
-        return False

@@ -1,0 +1,51 @@
+"""Who is calling: asked of the database on every request."""
+
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from sqlalchemy import Engine
+from starlette.requests import HTTPConnection
+
+from dashboard.web.cookies import SESSION_COOKIE
+from db.connect import connect
+from db.sessions import session_user
+from db.tokens import token_user
+from db.users import Role, User
+
+_BEARER = HTTPBearer(auto_error=False, description="A token from the Account page or `swellcast user token add`.")
+
+
+def database(request: HTTPConnection) -> Engine:
+    return connect(request.scope["settings"])
+
+
+def cookie_user(request: HTTPConnection) -> User | None:
+    if not (secret := request.cookies.get(SESSION_COOKIE)):
+        return None
+    with database(request).connect() as connection:
+        return session_user(connection, secret)
+
+
+def caller(request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]) -> User:
+    if bearer:
+        with database(request).begin() as connection:
+            user = token_user(connection, bearer.credentials)
+    else:
+        user = cookie_user(request)
+    if user is None:
+        cause = "the token is unknown, expired or revoked" if bearer else "send a token as `Authorization: Bearer ...`"
+        raise HTTPException(401, cause, {"WWW-Authenticate": "Bearer"})
+    # Another site's Origin has been refused already.
+    if not bearer and request.method != "GET" and "origin" not in request.headers:
+        raise HTTPException(403, "a change needs a token, unless it comes from one of this server's pages")
+    return user
+
+
+Caller = Annotated[User, Depends(caller)]
+
+
+async def admin(user: Caller) -> User:
+    if user.role != Role.ADMIN:
+        raise HTTPException(403, "this is for admins")
+    return user

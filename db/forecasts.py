@@ -15,6 +15,7 @@ from db.schema import forecast_quantiles, forecasts, published_forecasts
 from db.sites import Site
 from forecasting.clock import LEADS_H, Hours
 from forecasting.distribution import QUANTILE_COLUMNS, Distribution
+from forecasting.errors import SwellcastError
 from forecasting.known import InputState, Status
 from forecasting.quantities import UNITS, Variable
 
@@ -136,6 +137,7 @@ def store_forecasts(
     issue_time: pd.Timestamp,
     known_at: datetime,
     flow_run_id: str | None = None,
+    published_at: datetime | None = None,
 ) -> None:
     """Add each site's next revision of an issue. Call `ensure_partitions` first, and hold the sites' MODELS locks."""
     if not new:
@@ -155,6 +157,7 @@ def store_forecasts(
             "guidance_run": forecast.inputs.guidance_run,
             "known_at": known_at,
             "flow_run_id": flow_run_id,
+            **backdated(forecast.site.simulated, published_at),
         }
         for forecast in new
     ]
@@ -168,6 +171,15 @@ def store_forecasts(
         **dict(zip(QUANTILE_COLUMNS, np.exp(stacked.log_quantiles).astype(np.float32).T, strict=True)),
     }
     copy_numbers(connection, forecast_quantiles, columns)
+
+
+def backdated(simulated: bool, published_at: datetime | None) -> dict[str, datetime]:
+    """The column to set, if any. The database stamps real forecasts: gates and the verification rely on that."""
+    if published_at is None:
+        return {}
+    if not simulated:
+        raise SwellcastError("only a simulated forecast can be given its time of publication")
+    return {"published_at": published_at}
 
 
 def _published(query: Select[Any], site: Site, variable: Variable) -> Select[Any]:

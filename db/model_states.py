@@ -1,10 +1,11 @@
 """What each site's models have learned."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields
 from datetime import datetime
 
-from sqlalchemy import Connection, func, select, update
+from sqlalchemy import Connection, Engine, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from db.schema import model_states, sites
@@ -56,6 +57,18 @@ def store_states(connection: Connection, states: Sequence[tuple[StateRecord, byt
     changes = {column.name: new.excluded[column.name] for column in model_states.c if not column.primary_key}
     rows = [asdict(record) | {"variable": record.variable.value, "state": state} for record, state in states]
     connection.execute(new.on_conflict_do_update(constraint=model_states.primary_key, set_=changes), rows)
+
+
+@contextmanager
+def scratch_states(engine: Engine) -> Iterator[Connection]:
+    """A session in which an empty temporary table hides the stored states. It never returns to the pool."""
+    with engine.connect() as connection:
+        connection.exec_driver_sql("CREATE TEMPORARY TABLE model_states (LIKE model_states INCLUDING ALL)")
+        connection.commit()
+        try:
+            yield connection
+        finally:
+            connection.invalidate()
 
 
 def mark_for_refit(connection: Connection, site: Site, variable: Variable, model: str) -> None:

@@ -37,19 +37,24 @@ class Issue:
     known_at: pd.Timestamp
     rerun: bool = False
     flow_run_id: str | None = None
+    published_at: pd.Timestamp | None = None
 
 
 def issue_batch(engine: Engine, sites: Sequence[Site], issue: Issue) -> dict[str, str]:
     """In one transaction. Returns, by site key, `issued`, `already issued` or `no data`."""
     with engine.begin() as connection:
-        lock(connection, Lock.MODELS, [site.id for site in sites])
-        done = {} if issue.rerun else last_revisions(connection, sites, issue.time)
-        batch = _Batch(connection, [site for site in sites if site.id not in done], issue)
-        for variable in Variable:
-            batch.forecast(variable)
-        store_forecasts(connection, batch.forecasts, issue.time, issue.known_at, issue.flow_run_id)
-        store_weights(connection, batch.weights, issue.time)
-        issue_farms(connection, batch.forecasts, issue.time)
+        return issue_sites(connection, sites, issue)
+
+
+def issue_sites(connection: Connection, sites: Sequence[Site], issue: Issue) -> dict[str, str]:
+    lock(connection, Lock.MODELS, [site.id for site in sites])
+    done = {} if issue.rerun else last_revisions(connection, sites, issue.time)
+    batch = _Batch(connection, [site for site in sites if site.id not in done], issue)
+    for variable in Variable:
+        batch.forecast(variable)
+    store_forecasts(connection, batch.forecasts, issue.time, issue.known_at, issue.flow_run_id, issue.published_at)
+    store_weights(connection, batch.weights, issue.time)
+    issue_farms(connection, batch.forecasts, issue.time, issue.published_at)
     outcomes = {site.key: "already issued" if site.id in done else "no data" for site in sites}
     return outcomes | {forecast.site.key: "issued" for forecast in batch.forecasts}
 

@@ -35,7 +35,12 @@ def logging_faults(what: str) -> Iterator[None]:
         log.exception("%s failed", what)
 
 
-def issue_farms(connection: Connection, forecasts: Sequence[NewForecast], issue_time: pd.Timestamp) -> None:
+def issue_farms(
+    connection: Connection,
+    forecasts: Sequence[NewForecast],
+    issue_time: pd.Timestamp,
+    published_at: pd.Timestamp | None = None,
+) -> None:
     """In the transaction that has just stored these wave forecasts."""
     published = {(each.site.id, each.variable): each for each in forecasts if each.published}
     sites = list({each.site.id: each.site for each in forecasts}.values())
@@ -56,6 +61,7 @@ def issue_farms(connection: Connection, forecasts: Sequence[NewForecast], issue_
                 model_version="+".join([VERSION, *dict.fromkeys(each.model_version for each in sea)]),
                 status=_worst([each.inputs.status for each in sea]),
                 members={site.key: {"farm": versions[site.id], "revision": revisions[site.id]}},
+                published_at=published_at,
             )
 
 
@@ -65,12 +71,14 @@ def issue_portfolios(engine: Engine, issue_time: pd.Timestamp) -> None:
         portfolios = list_portfolios(connection)
     for portfolio in portfolios:
         with logging_faults(f"{portfolio.key}: the portfolio's forecast"), engine.begin() as connection:
-            # Negative, to stay clear of the sites' ids.
-            lock(connection, Lock.MODELS, [-portfolio.id])
-            _issue_portfolio(connection, portfolio, issue_time)
+            issue_portfolio(connection, portfolio, issue_time)
 
 
-def _issue_portfolio(connection: Connection, portfolio: Portfolio, issue_time: pd.Timestamp) -> None:
+def issue_portfolio(
+    connection: Connection, portfolio: Portfolio, issue_time: pd.Timestamp, published_at: pd.Timestamp | None = None
+) -> None:
+    # Negative, to stay clear of the sites' ids.
+    lock(connection, Lock.MODELS, [-portfolio.id])
     headers = {site.key: power_header(connection, site, issue_time) for site in portfolio.sites}
     members: Members = {key: header.members[key] if header else None for key, header in headers.items()}
     last = power_header(connection, portfolio, issue_time)
@@ -98,6 +106,7 @@ def _issue_portfolio(connection: Connection, portfolio: Portfolio, issue_time: p
         model_version="+".join([VERSION, *(f"without.{key}" for key in missing)]),
         status=_worst([header.status if header else Status.CLIMATOLOGY for header in headers.values()]),
         members=members,
+        published_at=published_at,
     )
 
 

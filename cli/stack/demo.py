@@ -83,6 +83,7 @@ def open_demo(port: int | None) -> Iterator[Demo]:
             SWELLCAST_NDBC_ROOT=feeds.ndbc_root,
             SWELLCAST_ECMWF_ROOTS=feeds.ecmwf_root,
             SWELLCAST_BACKFILL_YEARS="0",
+            SWELLCAST_DEMO="true",
             **no_proxy_for_loopback(),
         )
         yield Demo(load_settings(port=port) if port is not None else load_settings(), sea)

@@ -7,6 +7,7 @@ from uuid import UUID
 from sqlalchemy import Connection
 
 from cli.output import say
+from cli.stack.demo_history import show_history
 from db.connect import connect
 from db.networks import Slot
 from db.promotions import Decision, list_networks, list_promotions, promote
@@ -24,6 +25,13 @@ _SMALL = {"members": 2, "hidden": 12, "head_hidden": 24, "epochs": 4, "epoch_siz
 _WAIT_S = 1800
 # A network does not apply while its buoy is silent.
 _KEYS = [station.id.lower() for station in DEMO_STATIONS if not station.has_outages]
+
+
+def fill_demo(settings: Settings, deployments: Mapping["Deployment", UUID]) -> None:
+    """All that can wait until the first forecast is out."""
+    show_history(settings)
+    show_networks(settings, deployments)
+    say("The demo is complete.")
 
 
 def show_networks(settings: Settings, deployments: Mapping["Deployment", UUID]) -> None:

@@ -14,6 +14,7 @@ from cli.stack.first_start import is_first_start
 from cli.stack.ports import answers, free_port, http_address
 from cli.stack.supervisor import Supervisor, python_module
 from db.connect import connect
+from db.logins import first_admin_link
 from db.settings import Settings
 from forecasting.errors import SwellcastError
 
@@ -62,7 +63,10 @@ def run_platform(
         if own_prefect:
             login = prefect_server.login_file(settings.home)
             say(f"Prefect:   {os.environ['PREFECT_API_URL'].removesuffix('/api')} (its login is in {login})")
-        say(f"Dashboard: {address}\nCtrl-C stops everything.")
+        say(f"Dashboard: {address}")
+        if not settings.demo and (link := first_admin_link(connect(settings), address)):
+            say(f"There is no admin yet. This link creates one, once and within an hour: {link}")
+        say("Ctrl-C stops everything.")
 
         _follow_cycle(cycle, supervisor)
         # Only now, so that its start does not slow the first forecast.
@@ -78,7 +82,7 @@ def run_platform(
                 say("Fetching the sites' history in the background. Forecasts sharpen once it is in.")
             if after_first_cycle:
                 after_first_cycle(settings, deployments)
-        except SwellcastError as error:
+        except Exception as error:
             say(f"The first start was cut short: {error}")
         while True:
             time.sleep(_CHECK_WORKERS_S)

@@ -10,6 +10,7 @@ from db.forecasts import latest_forecast
 from db.inputs import read_guidance, read_observations
 from db.settings import Settings
 from db.sites import get_site, list_sites
+from db.verification import punctuality, read_sums
 from flows.wall_clock import utc_now
 from forecasting.clock import LEADS_H, due_issue
 from forecasting.quantities import Variable
@@ -17,7 +18,7 @@ from forecasting.simulation import SimulatedSea
 
 
 def test_a_first_start_with_no_feed_says_so_and_a_flow_run_forecasts_the_simulated_sea(running_demo):
-    demo, home = running_demo
+    demo, home = running_demo.command, running_demo.home
     assert "Neither NDBC nor ECMWF answers" in demo.messages
     assert [path.name for path in home.iterdir()] == ["demo"]
     with connect(Settings(home=home / "demo")).connect() as connection:
@@ -31,6 +32,28 @@ def test_a_first_start_with_no_feed_says_so_and_a_flow_run_forecasts_the_simulat
     assert all(site.simulated for site in sites)
     assert all(forecast.flow_run_id for forecast in forecasts)
     assert origins == ["live", "live"]
+
+
+def test_the_past_week_is_verified_as_on_time_and_answers_for_a_gate(demo, visitors):
+    with demo.transaction() as connection:
+        sites = list_sites(connection)
+        counts = punctuality(connection, sites)
+        sums = read_sums(connection, sites, Variable.HS)
+    assert (counts["due"] >= 56).all()
+    # The first start's own issue may be late.
+    assert (counts["late"] <= 1).all()
+    assert list(counts["missed"]) == [0, 0, 0]
+    assert set(sums.loc["best"].index) == set(LEADS_H)
+
+    day = (utc_now() - timedelta(days=2)).date()
+    query = {"variable": "energy", "market": "eu", "day": str(day), "known_at": "gate"}
+    with demo.client(visitors["trader"].token) as client:
+        answer = client.get("/api/v1/exports/demo-coast", params=query)
+    assert answer.status_code == 200, answer.text
+    # The gate is at noon in Berlin on the day before.
+    assert set(pd.to_datetime(pd.read_csv(io.StringIO(answer.text))["issue_time"])) == {
+        pd.Timestamp(day, tz="UTC") - timedelta(hours=15)
+    }
 
 
 def test_once_catches_up_on_an_old_demo_and_ignores_the_real_set_up(tmp_path, swellcast, dead_feeds, monkeypatch):

@@ -57,7 +57,9 @@ def test_a_first_start_forecasts_then_backfills_and_a_killed_one_starts_again(tm
             second.wait_for_cycle()
             assert not any(map(is_alive, children))
             assert "Added site" not in second.messages
-            assert httpx.get(second.address).is_success
+            welcome = second.wait_for(r"no admin yet.* (http\S+)")[1]
+            assert httpx.get(welcome, trust_env=False).is_success
+            assert "/login/demo" not in httpx.get(f"{second.address}/login", trust_env=False).text
             children = second.descendants()
             second.process.send_signal(signal.SIGINT)
             assert second.process.wait(60) == 0
@@ -67,7 +69,7 @@ def test_a_first_start_forecasts_then_backfills_and_a_killed_one_starts_again(tm
 
 
 def test_everything_listens_on_loopback_only(running_demo):
-    demo, _ = running_demo
+    demo = running_demo.command
     processes = [psutil.Process(demo.process.pid), *demo.descendants()]
     sockets = [each for process in processes if is_alive(process) for each in process.net_connections()]
     listening = [each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN]
@@ -83,7 +85,7 @@ def test_a_taken_port_is_named(tmp_path, dead_feeds):
 
 
 def test_a_second_start_on_the_same_home_names_the_first(tmp_path, running_demo, dead_feeds):
-    demo, home = running_demo
+    demo, home = running_demo.command, running_demo.home
     messages = refusal(tmp_path, "demo", "--port=0", SWELLCAST_HOME=home, **dead_feeds)
     assert f"as process {demo.process.pid}" in messages
 

@@ -10,7 +10,7 @@ import pytest
 
 from cli.stack import prefect_server
 from cli.stack.supervisor import Supervisor, python_module
-from tests.support.running import clean_environment, running
+from tests.support.running import clean_environment
 
 # Prefect reads this on import, which may come with any test module.
 os.environ["DO_NOT_TRACK"] = "1"
@@ -66,12 +66,3 @@ def prefect_stack(tmp_path_factory, dead_feeds):
         supervisor.start("worker", python_module("cli", "worker"), environment)
         supervisor.wait_until("worker", lambda: "started!" in (supervisor.logs / "worker.log").read_text())
         yield PrefectStack(environment, supervisor.logs)
-
-
-@pytest.fixture(scope="session")
-def running_demo(tmp_path_factory, dead_feeds):
-    """What `make run` starts when no feed answers, once its first cycle has run. Yields it and SWELLCAST_HOME."""
-    folder = tmp_path_factory.mktemp("demo")
-    with running(folder, "up", "--demo-if-offline", "--port=0", SWELLCAST_HOME="home", **dead_feeds) as demo:
-        demo.wait_for_cycle()
-        yield demo, folder / "home"

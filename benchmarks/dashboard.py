@@ -1,0 +1,108 @@
+"""How long the pages take to draw in Chromium, and the latest forecast's CSV to come, with 100 sites and 90 days.
+
+    python benchmarks/dashboard.py FOLDER
+
+The database (4 GB) stays in FOLDER, and a later run only brings it up to the present.
+"""
+
+import os
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from http.client import HTTPConnection
+from pathlib import Path
+
+import numpy as np
+
+# Python puts this script's folder first, where this file would hide the package of the same name.
+sys.path[0] = str(Path(__file__).resolve().parents[1])
+
+from benchmarks.dashboard_fleet import fill
+from cli.stack import prefect_server
+from cli.stack.ports import LOOPBACK, answers, free_port, http_address
+from cli.stack.supervisor import Supervisor, python_module
+from dashboard.viewer import SESSION_COOKIE
+from db.connect import connect
+from db.sessions import open_session
+from db.settings import load_settings
+from db.tokens import create_token
+from db.users import Role, add_user, find_user
+from tests.support.browser import app_pages, chromium, go_within_app, wait_until_drawn
+from tests.support.running import clean_environment
+
+CLIENTS, REQUESTS_EACH, DRAWS = 10, 30, 3
+
+
+def time_pages(address: str, session: str) -> None:
+    entries = app_pages()
+    moves, loads = ({entry.title: [] for entry in entries} for _ in range(2))
+    with chromium() as browser:
+        page = browser.new_page(viewport={"width": 1440, "height": 900})
+        page.context.add_cookies([{"name": SESSION_COOKIE, "value": session, "url": address}])
+        page.goto(f"{address}/{entries[-1].path}")
+        wait_until_drawn(page, entries[-1].title)
+        for entry in entries * (1 + DRAWS):
+            start = time.perf_counter()
+            go_within_app(page, entry)
+            moves[entry.title].append(time.perf_counter() - start)
+            if page.get_by_text("could not be drawn").count():
+                sys.exit(f"{entry.title} could not be drawn; see logs/dashboard.log")
+        for entry in entries:
+            start = time.perf_counter()
+            page.goto(f"{address}/{entry.path}", wait_until="commit")
+            wait_until_drawn(page, entry.title)
+            loads[entry.title] = time.perf_counter() - start
+    print(f"| Page | Warm draw, median of {DRAWS} (s) | Reload (s) |\n|---|---|---|")
+    for title, seconds in moves.items():
+        print(f"| {title} | {np.median(seconds[1:]):.2f} | {loads[title]:.2f} |")
+
+
+def time_requests(port: int, token: str, paths: list[str]) -> np.ndarray:
+    """Each client asks again as soon as it has its answer, and goes through the paths from a place of its own."""
+
+    def client(number: int) -> list[float]:
+        server, seconds = HTTPConnection(LOOPBACK, port), []
+        for turn in range(-1, REQUESTS_EACH):
+            path, start = paths[(number * len(paths) // CLIENTS + turn) % len(paths)], time.perf_counter()
+            server.request("GET", path, headers={"Authorization": f"Bearer {token}"})
+            answer = server.getresponse()
+            body = answer.read()
+            seconds.append(time.perf_counter() - start)
+            if answer.status != 200:
+                raise RuntimeError(f"{path}: {answer.status} {body!r}")
+        return seconds[1:]
+
+    with ThreadPoolExecutor(CLIENTS) as pool:
+        return 1000 * np.concatenate(list(pool.map(client, range(CLIENTS))))
+
+
+def main(home: Path) -> None:
+    settings = load_settings(home=home, database_url=None)
+    keys = [site.key for site in fill(settings)]
+    with connect(settings).begin() as connection:
+        admin = find_user(connection, "benchmark") or add_user(connection, "benchmark", Role.ADMIN, None)
+        session, token = open_session(connection, admin), create_token(connection, admin, f"run {time.time():.0f}")
+    with Supervisor(home) as supervisor:
+        port, clients = free_port(), prefect_server.start_server(supervisor, home)
+        address, environment = http_address(LOOPBACK, port), clean_environment(SWELLCAST_HOME=home, **clients)
+        supervisor.start("dashboard", python_module("cli", "dashboard", f"--port={port}"), environment)
+        supervisor.wait_until("dashboard", lambda: answers(f"{address}/_stcore/health"))
+        prefect_server.wait_for_server(supervisor, clients["PREFECT_API_URL"])
+        routes = {
+            "Latest CSV, Hs": [f"/api/v1/exports/{key}?variable=hs" for key in keys],
+            "Latest CSV, power": [f"/api/v1/exports/{key}?variable=power" for key in keys],
+            "Peer: Streamlit's health route": ["/_stcore/health"],
+        }
+        print(f"| {CLIENTS} clients | Median (ms) | 95th percentile (ms) |\n|---|---|---|")
+        for name, paths in routes.items():
+            median, high = np.percentile(time_requests(port, token, paths), [50, 95])
+            print(f"| {name} | {median:.0f} | {high:.0f} |", flush=True)
+        print(f"\nLoad average: {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores\n")
+        time_pages(address, session)
+        print(f"\nLoad average: {os.getloadavg()[0]:.1f}")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(Path(sys.argv[1]).resolve())

@@ -1,0 +1,62 @@
+"""Chromium, kept to loopback, and the dashboard's list of pages."""
+
+import runpy
+import shutil
+from contextlib import contextmanager
+from functools import cache
+from unittest.mock import patch
+from urllib.parse import urlsplit
+
+from playwright.sync_api import sync_playwright
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+_QUIET = [
+    *("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"),
+    *("--no-first-run", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+]
+# The credit is the last thing that a page draws.
+_DRAWN = """title => {
+    const all = selector => [...document.querySelectorAll(selector)];
+    return all('h1').some(heading => heading.textContent.trim() === title)
+        && all('[data-test-script-state=notRunning] a[href*="ecmwf.int"]').length
+        && !all('[data-stale=true], [data-testid=stSkeleton]').length
+        && all('[data-testid=stPlotlyChart]').every(chart => chart.querySelector('.main-svg'));
+}"""
+
+
+@cache
+def app_pages():
+    """The entries that dashboard/app.py hands to the guard."""
+    with patch("dashboard.shell.guard.run_pages") as run_pages, patch("streamlit.set_page_config"):
+        runpy.run_module("dashboard.app")
+    return run_pages.call_args.args[0]
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET) as browser:
+        yield browser
+
+
+def refuse_outside_requests(context):
+    """Returns the list to which their URLs are added. Playwright turns the browser's cache off for this."""
+    refused = []
+
+    def refuse(route):
+        refused.append(route.request.url)
+        route.abort()
+
+    context.route(lambda url: url.startswith("http") and urlsplit(url).hostname != "127.0.0.1", refuse)
+    return refused
+
+
+def wait_until_drawn(page, title):
+    page.wait_for_function(_DRAWN, arg=title, timeout=90_000)
+
+
+def go_within_app(page, entry):
+    """As the browser's Forward button does: with no new load of Streamlit's scripts."""
+    page.evaluate(
+        "path => { history.pushState({}, '', path); dispatchEvent(new PopStateEvent('popstate')) }", f"/{entry.path}"
+    )
+    wait_until_drawn(page, entry.title)

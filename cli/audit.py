@@ -2,7 +2,11 @@
 
 import os
 import pwd
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from cli.output import say
+from forecasting.errors import SwellcastError
 
 # `swellcast user` records its own changes.
 _CHANGING = (
@@ -20,12 +24,42 @@ def command_actor() -> str:
         return f"cli:{os.getuid()}"
 
 
-def audit_command(arguments: Sequence[str]) -> None:
-    """For a command that has succeeded. None of these takes a secret as an argument."""
-    for words in map(str.split, _CHANGING):
-        if list(arguments[: len(words)]) == words and "--help" not in arguments:
-            from db import audit
-            from db.connect import connect
+@contextmanager
+def audited(arguments: Sequence[str]) -> Iterator[None]:
+    """Records a command that reached the database, also if it then failed. None takes a secret as an argument."""
+    words = next((words for words in map(str.split, _CHANGING) if list(arguments[: len(words)]) == words), None)
+    if words is None or "--help" in arguments:
+        yield
+        return
+    from sqlalchemy import Engine, event
 
-            with connect().begin() as connection:
-                audit.record(connection, command_actor(), ".".join(words), " ".join(arguments[len(words) :]))
+    reached, failed = False, True
+
+    @event.listens_for(Engine, "engine_connect")
+    def note(connection: object) -> None:
+        nonlocal reached
+        reached = True
+
+    try:
+        yield
+        failed = False
+    except SystemExit as end:
+        failed = bool(end.code)
+        raise
+    finally:
+        event.remove(Engine, "engine_connect", note)
+        if reached:
+            _record(".".join(words), " ".join(arguments[len(words) :]), failed)
+
+
+def _record(action: str, subject: str, failed: bool) -> None:
+    from sqlalchemy.exc import DBAPIError
+
+    from db import audit
+    from db.connect import connect
+
+    try:
+        with connect().begin() as connection:
+            audit.record(connection, command_actor(), action, subject, {"failed": True} if failed else None)
+    except (SwellcastError, DBAPIError):
+        say("warning: the database did not take this command's entry in the audit log")

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from cli import alert, backtest, exceedance, farm, grib, model, operate, read, serve, trade, train, user, verify
-from cli.audit import audit_command
+from cli.audit import audited
 from forecasting.errors import SwellcastError
 
 app = typer.Typer(
@@ -26,7 +26,8 @@ app.add_typer(user.app, name="user")
 
 def main() -> None:
     try:
-        _run()
+        with audited(sys.argv[1:]):
+            app()
     except SwellcastError as error:
         sys.exit(f"swellcast: {error}")
     except BrokenPipeError:
@@ -36,12 +37,3 @@ def main() -> None:
         if error.filename is None:
             raise
         sys.exit(f"swellcast: {error.filename}: {error.strerror}")
-
-
-def _run() -> None:
-    try:
-        app()
-    except SystemExit as end:
-        if not end.code:
-            audit_command(sys.argv[1:])
-        raise

@@ -20,7 +20,7 @@ from db.exports import Export, export
 from db.forecast_identity import Identity, refuse_hidden_members, sole_forecast
 from db.portfolios import Portfolio, Target
 from db.users import Role, visible_target
-from forecasting.products.file_formats import MEDIA_TYPES
+from forecasting.products.file_formats import MEDIA_TYPES, iso_times
 from forecasting.products.trader_request import ExportRequest
 
 router = APIRouter()
@@ -78,7 +78,9 @@ def read_forecast(request: Request, user: Caller, target: str, query: Annotated[
         refuse_hidden_members(connection, user, found, _issues(made))
     issue_time, revision = max(_issues(made))
     about = {"target": found.key, "variable": made.request.variable, "simulated": found.simulated}
-    return Forecast(**about, issue_time=issue_time, revision=revision, rows=records(made.table))  # type: ignore[arg-type]
+    local = {name: iso_times(made.table[name]) for name in ("start_local", "end_local")}
+    rows = records(made.table.assign(**local, delivery_day=made.table["delivery_day"].map(str)))
+    return Forecast.model_validate({**about, "issue_time": issue_time, "revision": revision, "rows": rows})
 
 
 @router.get(

@@ -9,6 +9,7 @@ from zoneinfo import available_timezones
 from sqlalchemy import Connection, select, update
 from sqlalchemy.dialects.postgresql import insert
 
+from db.farm_schema import portfolios
 from db.schema import sites
 from forecasting.errors import SwellcastError
 
@@ -46,6 +47,8 @@ def add_site(
 ) -> Site:
     """Add a site. If the key is taken by the same place, update that site and put it back in service."""
     key = checked_key(key)
+    if connection.scalar(select(portfolios.c.id).filter_by(key=key)) is not None:
+        raise SwellcastError(f"the key {key!r} is taken by a portfolio; choose another")
     values: dict[str, Any] = {"active": True}
     if name is not None:
         if not name.strip() or len(name) > _MAX_NAME_LENGTH or not name.replace("\xa0", " ").isprintable():

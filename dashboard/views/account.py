@@ -1,0 +1,53 @@
+"""The user's own tokens and password."""
+
+import streamlit as st
+
+from dashboard.desks.changes import change, done, refusals, show_outcome
+from dashboard.desks.tokens import show_tokens
+from dashboard.shell.page import Page
+from db.logins import log_in
+from db.passwords import MIN_PASSWORD_LENGTH
+from db.tokens import create_token
+from db.users import set_password
+from forecasting.errors import SwellcastError
+
+
+def show(page: Page) -> None:
+    show_outcome()
+    tokens, password = st.columns([3, 2], gap="large")
+    with tokens:
+        st.subheader("API tokens", anchor=False)
+        st.caption("A token lets a program do what you may do, on the sites you may see.")
+        _new_token(page)
+        show_tokens(page, [page.user])
+    with password:
+        st.subheader("Password", anchor=False)
+        st.caption("Changing it signs you out everywhere. Your tokens keep working.")
+        _new_password(page)
+
+
+def _new_token(page: Page) -> None:
+    with st.form("token", clear_on_submit=True), refusals():
+        label = st.text_input("Label", placeholder="What will use it")
+        days = st.number_input("Lasts (days)", 1, 3650, 365)
+        if st.form_submit_button("Create token", type="primary"):
+            with change(page, "token.create", page.user.name, {"label": label, "days": days}, own=True) as connection:
+                secret = create_token(connection, page.user, label, days)
+            done(f"This is the token {label}.", secret)
+
+
+def _new_password(page: Page) -> None:
+    with st.form("password", clear_on_submit=True), refusals():
+        old = st.text_input("Current password", type="password", autocomplete="current-password")
+        new = st.text_input(f"New password ({MIN_PASSWORD_LENGTH} characters or more)", type="password")
+        again = st.text_input("New password again", type="password")
+        if st.form_submit_button("Change password"):
+            if new != again:
+                raise SwellcastError("the two new passwords differ")
+            # As a login, so that guesses here count towards the limit on failures.
+            if log_in(page.engine, page.user.name, old, str(st.context.ip_address or "127.0.0.1")) is None:
+                raise SwellcastError("the current password is wrong")
+            with change(page, "user.password", page.user.name, own=True) as connection:
+                set_password(connection, page.user, new)
+            st.success("Your password is changed.")
+            st.html('<a href="/login" target="_self">Sign in with it</a>')

@@ -1,0 +1,104 @@
+"""What are we warned of, and do the warnings get out?"""
+
+import pandas as pd
+import streamlit as st
+
+from dashboard.desks.changes import change, confirmed, done, refusals, show_outcome
+from dashboard.operators.tables import say_no_sites
+from dashboard.shell.controls import target_label
+from dashboard.shell.markup import badge, show_table
+from dashboard.shell.page import Page
+from dashboard.shell.text import format_time, plain
+from db import webhook
+from db.alert_rules import Rule, add_rule, list_rules
+from db.alerts import active_alerts, remove_rule
+from db.portfolios import Target
+from forecasting.clock import HORIZON_H
+from forecasting.products.exceedance import THRESHOLD_UNITS
+from forecasting.products.trader_request import Quantity
+
+
+def show(page: Page) -> None:
+    show_outcome()
+    rules, delivery = st.tabs(["Rules", "Webhook"])
+    with rules:
+        _rules(page)
+        if page.sites:
+            _add(page)
+        else:
+            say_no_sites(page)
+    with delivery:
+        _webhook(page)
+
+
+def _terms(rule: Rule) -> str:
+    threshold = f"{rule.threshold:g} {THRESHOLD_UNITS[Quantity(rule.variable)]}"
+    return f"{rule.probability * 100:g} % chance of {rule.variable} ≥ {threshold} within {rule.horizon_h} h"
+
+
+def _rules(page: Page) -> None:
+    with page.engine.connect() as connection:
+        rules, raised = list_rules(connection), set(active_alerts(connection)["rule_id"])
+    if not rules:
+        st.caption("There are no rules, so no alert is raised.")
+        return
+    states = {True: badge("Alert open", "bad"), False: badge("Quiet", "quiet")}
+    rows = [(rule.target, _terms(rule), states[rule.id in raised], rule.created_by) for rule in rules]
+    show_table(["Site or portfolio", "Warns at", "State", "Added by"], rows)
+    names = {rule.id: f"{rule.target}: {_terms(rule)}" for rule in rules}
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        chosen = st.selectbox("Rule to remove", names, None, format_func=names.__getitem__, width=440)
+        removing = st.button("Remove rule", disabled=chosen is None)
+    if removing and chosen:
+        with refusals():
+            with change(page, "rule.remove", names[chosen], {"rule": chosen}) as connection:
+                remove_rule(connection, chosen, page.now)
+            done("The rule is removed, and its alerts are closed.")
+
+
+def _add(page: Page) -> None:
+    every: list[Target] = [*page.sites, *page.portfolios]
+    targets = {target.key: target for target in every}
+    variables = {name.value: f"{name} ({unit})" for name, unit in THRESHOLD_UNITS.items()}
+    with st.form("rule"), refusals():
+        with st.container(horizontal=True):
+            key = st.selectbox("Site or portfolio", targets, format_func=lambda k: target_label(targets[k]), width=340)
+            first = list(variables).index(Quantity.HS)
+            variable = st.selectbox("Variable", variables, first, format_func=variables.__getitem__, width=160)
+            threshold = st.number_input("At or above", 0.0, value=4.0, step=0.5, width=160)
+            percent = st.number_input("Chance (%)", 1, 100, 30, width=160)
+            horizon = st.number_input("Within (h)", 1, HORIZON_H, 48, width=160)
+        if st.form_submit_button("Add rule", type="primary"):
+            terms = {"variable": variable, "threshold": threshold, "probability": percent / 100, "horizon_h": horizon}
+            with change(page, "rule.add", key, terms) as connection:
+                add_rule(connection, targets[key], variable, threshold, percent / 100, horizon, page.user.name)
+            done("The rule is checked from the next cycle on.")
+
+
+def _webhook(page: Page) -> None:
+    with page.engine.connect() as connection:
+        setting, messages = webhook.webhook_setting(connection), webhook.list_messages(connection, 20)
+    if setting:
+        when = format_time(setting.set_at, page.zone)
+        st.caption(f"Set by {plain(setting.set_by)} on {when}. Its address is a secret, and is never shown.")
+    else:
+        st.caption("No webhook is set. With one, each alert of every site is posted to it as it opens and closes.")
+    with st.form("webhook", clear_on_submit=True), refusals():
+        url = st.text_input("Webhook address", type="password", autocomplete="off", placeholder="https://")
+        if st.form_submit_button("Set webhook", type="primary"):
+            with change(page, "webhook.set", "webhook") as connection:
+                webhook.set_webhook(connection, url, page.user.name)
+            done("The webhook is set.")
+    if setting and confirmed("Clear the webhook", "Messages that still wait are dropped.", "clear webhook"):
+        with refusals():
+            with change(page, "webhook.clear", "webhook") as connection:
+                webhook.clear_webhook(connection)
+            done("The webhook is cleared.")
+    rows = []
+    for row in messages.to_dict("records"):
+        state = badge("Waiting", "warn") if pd.notna(row["next_attempt_at"]) else badge("Given up", "bad")
+        state = badge("Delivered", "good") if pd.notna(row["delivered_at"]) else state
+        error = "" if pd.isna(row["error"]) else row["error"]
+        rows.append((format_time(row["queued_at"], page.zone), row["type"], state, row["attempts"], error))
+    if rows:
+        show_table(["Queued", "Message", "State", "Attempts", "Last error"], rows)

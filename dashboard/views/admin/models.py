@@ -1,0 +1,86 @@
+"""Which network serves each site, and why? Promotes or rolls back."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from dashboard.desks.changes import change, done, refusals, show_outcome
+from dashboard.operators.tables import say_no_sites
+from dashboard.shell.controls import choose, choose_target
+from dashboard.shell.markup import Html, badge, show_table
+from dashboard.shell.page import Page
+from dashboard.shell.text import format_time
+from db.networks import Slot
+from db.promotions import Decision, list_networks, list_promotions, promote, roll_back
+from forecasting.errors import SwellcastError
+from forecasting.quantities import LABELS, Variable
+
+_ROWS = 20
+
+
+def show(page: Page) -> None:
+    show_outcome()
+    if not page.sites:
+        say_no_sites(page)
+        return
+    with st.container(horizontal=True), page.engine.connect() as connection:
+        site = choose_target(page.sites, width=340)
+        networks, history = list_networks(connection, [site]), list_promotions(connection, [site])
+        if not networks.empty:
+            trained = [each for each in Variable if each in set(networks["variable"])]
+            variable = choose("Variable", "variable", trained, format_func=LABELS.__getitem__, width=220)
+            kinds = networks.loc[networks["variable"] == variable, "kind"].unique()
+            slot = Slot(site, variable, choose("Network", "kind", kinds, width=180))
+    if networks.empty:
+        st.info("No network has been trained for this site. That happens each night, or from the Runs page.")
+        return
+    networks, history = (
+        table[(table["variable"] == slot.variable) & (table["kind"] == slot.kind)] for table in (networks, history)
+    )
+    rows = [
+        [row["version"], _standing(row), format_time(row["trained_at"], page.zone)]
+        + ["none" if pd.isna(row[name]) else f"{row[name]:.3f}" for name in ("challenger_crps", "champion_crps")]
+        for place, row in enumerate(networks.to_dict("records"))
+        if place < _ROWS or row["champion"]
+    ]
+    show_table(["Version", "Standing", "Trained", "Its CRPS", "Champion's CRPS then"], rows)
+    st.caption("CRPS is on held-out days, as a share of that of RLS: below 1 is better.")
+    _decide(page, slot, networks)
+    if len(history):
+        st.subheader("Decisions", anchor=False)
+        decisions = [
+            [format_time(row["decided_at"], page.zone), row["action"]]
+            + ["none" if pd.isna(row["version"]) else row["version"], row["actor"], row["reason"]]
+            for row in history.head(_ROWS).to_dict("records")
+        ]
+        show_table(["When", "Decision", "Champion after", "By", "Reason"], decisions)
+
+
+def _standing(row: dict[Any, Any]) -> Html:
+    if row["champion"]:
+        return badge("Champion", "good")
+    return badge("Won its challenge" if row["won"] else "Lost its challenge", "quiet")
+
+
+def _decide(page: Page, slot: Slot, networks: pd.DataFrame) -> None:
+    versions = networks.loc[networks["has_weights"] & ~networks["champion"], "version"].tolist()
+    with st.form(f"decide {slot}"), refusals():
+        reason = " ".join(st.text_input("Reason", max_chars=200, placeholder="Kept with the decision").split())
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            version = st.selectbox("Version", versions, width=160, placeholder="No other")
+            promoting = st.form_submit_button("Promote", disabled=not versions)
+            rolling_back = st.form_submit_button("Roll back the champion", disabled=not networks["champion"].any())
+        if not (promoting or rolling_back):
+            return
+        if not (reason and reason.isprintable()):
+            raise SwellcastError("give a reason, in one line")
+        decision = Decision(page.user.name, reason, datetime.now(UTC))
+        detail = {"reason": reason, "version": version}
+        with change(page, "model.promote" if promoting else "model.rollback", str(slot), detail) as connection:
+            if promoting:
+                promote(connection, slot, version, decision)
+            else:
+                version = detail["version"] = roll_back(connection, slot, decision)
+        done(f"From the next cycle on, {f'version {version}' if version else 'no network'} serves {slot}.")

@@ -1,0 +1,99 @@
+"""Which places do we forecast for, and what stands there?"""
+
+from zoneinfo import available_timezones
+
+import streamlit as st
+
+from dashboard.desks.changes import change, confirmed, done, refusals, show_outcome, start_run
+from dashboard.shell.controls import choose_target
+from dashboard.shell.markup import badge, show_table
+from dashboard.shell.page import Page
+from dashboard.views.admin.farms import edit_farm, edit_portfolios
+from db.farms import farm_versions
+from db.glances import read_farms
+from db.settings import load_settings
+from db.sites import Site, add_site, checked_key, find_site, list_sites, retire_site
+from forecasting.errors import SwellcastError
+from forecasting.sources.ndbc_feed import NdbcFeed
+
+_LOOKUP_TIMEOUT_S = 10
+
+
+def show(page: Page) -> None:
+    show_outcome()
+    with page.engine.connect() as connection:
+        sites = list_sites(connection, retired=True)
+        versions = farm_versions(connection, sites)
+        by_version = read_farms(connection, list(versions.values()))
+    farms = {site_id: by_version[version] for site_id, version in versions.items()}
+    rows = [
+        (
+            *(site.key, site.name, site.ndbc_station or "none"),
+            "none" if site.latitude is None else f"{site.latitude:.2f}, {site.longitude:.2f}",
+            f"{farm.count} x {farm.device.name}, {farm.capacity_mw:g} MW" if (farm := farms.get(site.id)) else "none",
+            badge("In service", "good") if site.active else badge("Retired", "quiet"),
+        )
+        for site in sites
+    ]
+    with st.container(height=400 if len(rows) > 8 else "content", border=False):
+        if rows:
+            show_table(["Key", "Name", "NDBC station", "Latitude, longitude", "Farm", "State"], rows)
+        else:
+            st.info("There are no sites yet. Add the first one below.")
+    adding, changing, portfolios = st.tabs(["Add a site", "Change a site or its farm", "Portfolios"])
+    zones = ["UTC", *sorted(available_timezones() - {"UTC"})]
+    with adding:
+        _add(page, zones)
+    with changing:
+        if sites:
+            site = choose_target(sites, width=340)
+            place, plant = st.columns([2, 3], gap="large")
+            with place:
+                _edit(page, site, zones)
+            with plant:
+                edit_farm(page, site, farms.get(site.id))
+    with portfolios:
+        edit_portfolios(page, [site.key for site in page.sites if site.id in farms])
+
+
+def _add(page: Page, zones: list[str]) -> None:
+    with st.form("add site"), refusals():
+        st.caption("NDBC gives the name and position. The history is then fetched, and the models are fitted.")
+        with st.container(horizontal=True):
+            station = st.text_input("NDBC station", placeholder="46042", width=160).strip()
+            key = st.text_input("Key", placeholder="The station", width=160).strip()
+            name = st.text_input("Name", placeholder="The station's", width=300).strip()
+            zone = st.selectbox("Local time zone", zones, width=240)
+        if not st.form_submit_button("Add site", type="primary"):
+            return
+        if not station:
+            raise SwellcastError("give an NDBC station, such as 46042")
+        key = checked_key(key or station)
+        found = NdbcFeed(load_settings().ndbc_root, timeout_s=_LOOKUP_TIMEOUT_S, retries=0).station(station)
+        name, position = name or found.name, (found.latitude, found.longitude)
+        with change(page, "site.add", key, {"station": found.id, "name": name, "time_zone": zone}) as connection:
+            if find_site(connection, key):
+                raise SwellcastError(f"there is already a site {key}; change it, or choose another key")
+            add_site(connection, key, name=name, position=position, ndbc_station=found.id, time_zone=zone)
+        try:
+            start_run(page, "backfill", {"sites": [key]})
+        except SwellcastError as error:
+            done(f"{name} is added, but its backfill did not start: {error}. The nightly one will fetch its history.")
+        done(f"{name} is added. Follow its backfill on the Runs page.")
+
+
+def _edit(page: Page, site: Site, zones: list[str]) -> None:
+    with st.form(f"site {site.id}"), refusals():
+        name = st.text_input("Name", site.name)
+        zone = st.selectbox("Local time zone", zones, zones.index(site.time_zone))
+        if st.form_submit_button("Save site" if site.active else "Put back in service", type="primary"):
+            action = "site.update" if site.active else "site.restore"
+            with change(page, action, site.key, {"name": name, "time_zone": zone}) as connection:
+                add_site(connection, site.key, name=name, time_zone=zone, simulated=site.simulated)
+            done(f"{site.key} is saved.")
+    consequence = f"No more forecasts are made for {site.key}, and any portfolio will lack it. Its data stays."
+    if site.active and confirmed("Retire the site", consequence, f"retire {site.id}"):
+        with refusals():
+            with change(page, "site.retire", site.key) as connection:
+                retire_site(connection, site.key)
+            done(f"{site.key} is retired.")

@@ -1,0 +1,78 @@
+"""Who may sign in, in which role, and for which sites?"""
+
+from typing import Any
+
+import streamlit as st
+
+from dashboard.desks.address import origin
+from dashboard.desks.changes import change, confirmed, done, refusals, show_outcome
+from dashboard.desks.tokens import show_tokens
+from dashboard.shell.markup import badge, show_table
+from dashboard.shell.page import Page
+from db.logins import new_link
+from db.sites import list_sites
+from db.users import Role, User, add_user, list_users, plain_name, update_user
+from forecasting.errors import SwellcastError
+
+_LINK = "With this link {} chooses a password. It works once, within an hour."
+
+
+def show(page: Page) -> None:
+    show_outcome()
+    with page.engine.connect() as connection:
+        users = list_users(connection)
+        keys = {site.id: site.key for site in list_sites(connection, retired=True)}
+    rows = [
+        (
+            *(user.name, user.role, "all" if user.all_sites else ", ".join(_site_keys(user, keys)) or "none"),
+            badge("Disabled", "quiet") if user.disabled else badge("Enabled", "good"),
+        )
+        for user in users
+    ]
+    show_table(["User", "Role", "Sites", "State"], rows)
+    adding, changing, tokens = st.tabs(["Add a user", "Change a user", "Tokens"])
+    with adding, st.form("add user"), refusals():
+        name = plain_name(st.text_input("Name", width=340))
+        rights = _ask_rights(None, keys)
+        if st.form_submit_button("Add user", type="primary"):
+            with change(page, "user.add", name, rights) as connection:
+                link = new_link(connection, add_user(connection, name, password=None, **_checked(rights)), origin())
+            done(_LINK.format(name), link)
+    with changing:
+        by_name = {user.name: user for user in users}
+        _change(page, by_name[st.selectbox("User", by_name, width=340)], keys)
+    with tokens:
+        show_tokens(page, users)
+
+
+def _change(page: Page, user: User, keys: dict[int, str]) -> None:
+    with st.form(f"user {user.id}"), refusals():
+        rights = _ask_rights(user, keys)
+        rights["disabled"] = st.checkbox("Disabled: no sign-in, and no token works", user.disabled)
+        if st.form_submit_button("Save user", type="primary"):
+            with change(page, "user.update", user.name, rights) as connection:
+                update_user(connection, user, **_checked(rights))
+            done(f"{user.name} is changed.")
+    if confirmed("Make a password link", f"Whoever has the link can sign in as {user.name}.", f"link {user.id}"):
+        with refusals():
+            with change(page, "user.link", user.name) as connection:
+                link = new_link(connection, user, origin())
+            done(_LINK.format(user.name), link)
+
+
+def _ask_rights(user: User | None, keys: dict[int, str]) -> dict[str, Any]:
+    roles = [role.value for role in Role]
+    role = st.selectbox("Role", roles, roles.index(user.role) if user else 0, width=340)
+    every = st.checkbox("All sites, those added later too", bool(user and user.all_sites), help="As any admin has.")
+    sites = st.multiselect("Or only these sites", list(keys.values()), _site_keys(user, keys) if user else [])
+    return {"role": role, "sites": sites if sites or not (every or role == Role.ADMIN) else None, "all_sites": every}
+
+
+def _checked(rights: dict[str, Any]) -> dict[str, Any]:
+    if rights["all_sites"] and rights["sites"]:
+        raise SwellcastError("choose either all sites or some of them")
+    return {name: value for name, value in rights.items() if name != "all_sites"}
+
+
+def _site_keys(user: User, keys: dict[int, str]) -> list[str]:
+    return [key for site_id, key in keys.items() if site_id in user.site_ids]

@@ -1,0 +1,142 @@
+"""What should I bid for this delivery day, and how do I get these numbers into my own system?"""
+
+from datetime import timedelta
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from dashboard.api.links import export_path
+from dashboard.charts.delivery import delivery_chart
+from dashboard.desks.address import origin
+from dashboard.desks.pinning import curl_line, pinned_export
+from dashboard.operators.freshness import DEGRADED, REFRESH_S, warn_if_late
+from dashboard.operators.tables import say_no_sites
+from dashboard.shell import controls
+from dashboard.shell.charts import show_chart
+from dashboard.shell.markup import show_tiles, tag
+from dashboard.shell.page import Page, live
+from dashboard.shell.text import format_time, plain
+from db.exports import Export
+from db.farms import farm_versions
+from db.portfolios import Portfolio, Target
+from forecasting.products.markets import Market, market_calendar
+from forecasting.products.trader_request import DEFAULT_LEVELS, ExportRequest, FileFormat, Quantity
+from forecasting.products.trader_spans import NoForecastError
+from forecasting.products.trader_table import NOT_ISSUED
+
+_MARKETS = {Market.EU: "EU, 15 min", Market.GB: "GB, 30 min", Market.US: "US, hourly"}
+_QUANTITIES = {
+    Quantity.ENERGY: "Energy (MWh)",
+    Quantity.POWER: "Power (MW)",
+    Quantity.HS: "Wave height (m)",
+    Quantity.TE: "Energy period (s)",
+    Quantity.FLUX: "Flux (kW/m)",
+}
+_FORMATS = {FileFormat.CSV: "CSV", FileFormat.PARQUET: "Parquet", FileFormat.NETCDF: "NetCDF"}
+_KNOWN = {"now": "Now", "gate": "The gate", "time": "A time"}
+
+
+def show(page: Page) -> None:
+    live(page, _draw, REFRESH_S)
+
+
+def _draw(page: Page) -> None:
+    if not page.sites:
+        say_no_sites(page)
+        return
+    request = _ask(page)
+    try:
+        with page.engine.connect() as connection:
+            made = pinned_export(connection, page.user, request, page.now)
+    except NoForecastError as error:
+        st.info(f"**There is no table for this choice:** {plain(error)}")
+        return
+    with st.container():
+        _warn(page, request, made.table)
+    _summarise(page, made)
+    show_chart(delivery_chart(made, page.zone), simulated=bool(made.table["simulated"].any()))
+    _offer(made, request)
+
+
+def _ask(page: Page) -> ExportRequest:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        targets: list[Target] = [*page.sites, *page.portfolios]
+        target = controls.choose_target(targets, "Site or portfolio", width=340)
+        offered = _quantities(page, target)
+        variable = controls.choose("Quantity", "variable", offered, format_func=_QUANTITIES.__getitem__, width=170)
+        market = controls.choose("Market", "market", _MARKETS, format_func=_MARKETS.__getitem__, width=150)
+        calendar = market_calendar(market, target.time_zone)
+        tomorrow = calendar.day_of(page.now) + timedelta(days=1)
+        day = controls.day("Delivery day", "day", tomorrow, width=150, help=f"In {plain(calendar.zone)}")
+        ways = [way for way in _KNOWN if way != "gate" or calendar.gate_clock]
+        way = controls.choose("As known at", "known", ways, format_func=_KNOWN.__getitem__, width=150)
+        known_at = "gate" if way == "gate" else None
+        if way == "time":
+            known_at = controls.text_field("Time (ISO 8601)", "known_at", f"{page.now:%Y-%m-%dT%H}:00Z", width=200)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        levels = controls.text_field("Quantile levels", "levels", ",".join(map(str, DEFAULT_LEVELS)), width=340)
+        costs: dict[str, Any] = {}
+        if variable.of_farms:
+            for side, meaning in (("long", "delivered above"), ("short", "missing from")):
+                label, hint = f"Cost if {side} (per MWh)", f"What you lose on each MWh {meaning} the bid."
+                costs[f"{side}_cost"] = controls.number(label, f"{side}_cost", 10.0, low=0.01, width=190, help=hint)
+        kind = controls.choose("File", "format", _FORMATS, format_func=_FORMATS.__getitem__, kind="buttons")
+    values = {"variable": variable, "market": market, "day": day, "known_at": known_at, "levels": levels}
+    return ExportRequest.parse(target=target.key, format=kind, **values, **costs)
+
+
+def _quantities(page: Page, target: Target) -> list[Quantity]:
+    if isinstance(target, Portfolio):
+        return [each for each in _QUANTITIES if each.of_farms]
+    with page.engine.connect() as connection:
+        has_farm = bool(farm_versions(connection, [target]))
+    return [each for each in _QUANTITIES if has_farm or not each.of_farms]
+
+
+def _warn(page: Page, request: ExportRequest, table: pd.DataFrame) -> None:
+    if not (request.known_at or request.at_gate) and table["start_utc"].iloc[-1] > page.now:
+        warn_if_late(page, table["issue_time"].max())
+    if request.at_gate and request.market and request.day:
+        gate = market_calendar(request.market, "UTC").gate(request.day)
+        if gate > page.now:
+            st.info(f"The gate is still open, until {format_time(gate, page.zone)}. This is what is known so far.")
+    for status, (_, meaning) in DEGRADED.items():
+        if (table["status"] == status).any():
+            st.warning(meaning, icon=":material/warning:")
+    if missing := sorted(set(" ".join(table["missing_sites"]).split())):
+        st.warning(f"The total lacks {plain(', '.join(missing))}, which had no forecast.", icon=":material/warning:")
+    if empty := int((table["status"] == NOT_ISSUED).sum()):
+        st.warning(f"No issue covers {empty} of the periods. They are empty, and not in the totals.")
+
+
+def _summarise(page: Page, made: Export) -> None:
+    table, request = made.table, made.request
+    newest = table.dropna(subset="issue_time").iloc[-1]
+    published = f"revision {newest['revision']}, published {format_time(newest['published_at'], page.zone)}"
+    tiles = [("Newest issue used", format_time(newest["issue_time"], page.zone), published)]
+    if request.long_cost and request.short_cost:
+        hours = (table["end_utc"] - table["start_utc"]) / timedelta(hours=1)
+        energy = (table["mean"] * (hours if request.variable == Quantity.POWER else 1)).sum()
+        level = request.long_cost / (request.long_cost + request.short_cost)
+        tiles += [
+            ("Expected energy", f"{energy:,.1f} MWh", f"over {len(table)} periods"),
+            ("Bid for the day", f"{table['bid_mwh'].sum():,.1f} MWh", f"each period's {level * 100:.0f} % quantile"),
+        ]
+    show_tiles(tiles)
+
+
+def _offer(made: Export, asked: ExportRequest) -> None:
+    label = f"Download this table as {_FORMATS[asked.format]}"
+    st.html(tag("a", tag("b", label), href=export_path(made.request), download=made.file_name))
+    table = made.table
+    numbers = [name for name in table.select_dtypes("float") if name != "lead_h"]
+    first = ["period", "start_local", *numbers, "unit"]
+    st.dataframe(table, hide_index=True, column_order=[*first, *(name for name in table if name not in first)])
+    st.caption("The same file from a program, whatever is published later. Tokens are made on the Account page.")
+    st.code(curl_line(origin(), made.request, made.file_name), language="bash", wrap_lines=True)
+    if asked != made.request:
+        with st.expander("The line that follows new forecasts"):
+            st.code(
+                curl_line(origin(), asked, f"forecast.{made.file_name.rpartition('.')[2]}"), "bash", wrap_lines=True
+            )

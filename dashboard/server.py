@@ -1,6 +1,7 @@
 """The web application. Pages, login and API share one port through `st.App`."""
 
 import socket
+import threading
 from pathlib import Path
 
 import streamlit as st
@@ -10,6 +11,7 @@ from starlette.routing import BaseRoute, Mount
 from streamlit.web.bootstrap import load_config_options
 
 from dashboard.api.app import create_api
+from dashboard.api.files import Files
 from dashboard.api.links import API_ROOT
 from dashboard.theme import THEME_OPTIONS
 from dashboard.web.gate import Gate
@@ -26,15 +28,17 @@ _OPTIONS = {
 }
 
 
-def routes() -> list[BaseRoute]:
+def routes(files: Files) -> list[BaseRoute]:
     """Those beside Streamlit's own. They need the Gate in front."""
-    return [Mount(API_ROOT, create_api()), *login_routes()]
+    return [Mount(API_ROOT, create_api(files)), *login_routes()]
 
 
 def serve(listener: socket.socket, settings: Settings) -> None:
     host, port = listener.getsockname()[:2]
     load_config_options({**_OPTIONS, **THEME_OPTIONS, "server.address": host, "server.port": port})
-    app = st.App(Path(__file__).with_name("app.py"), routes=routes(), middleware=[Middleware(Gate, settings)])
+    files = Files()
+    threading.Thread(target=files.keep_prepared, args=[settings], daemon=True).start()
+    app = st.App(Path(__file__).with_name("app.py"), routes=routes(files), middleware=[Middleware(Gate, settings)])
     # Inherited by each connection: an answer's body must not wait for its header to be acknowledged.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     uvicorn.Server(uvicorn.Config(app, access_log=False, timeout_graceful_shutdown=3)).run([listener])

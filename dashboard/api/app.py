@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from dashboard.api import exports, places, runs
 from dashboard.api.caller import caller, database
 from dashboard.api.errors import Error, handle_errors
+from dashboard.api.files import Files
 from dashboard.api.links import API_ROOT
 from dashboard.prefect_runs import PrefectUnavailableError, check_server
 from dashboard.web.pages import render
@@ -28,7 +29,7 @@ class Readiness(Health):
     prefect: bool
 
 
-def create_api() -> FastAPI:
+def create_api(files: Files) -> FastAPI:
     # FastAPI's own docs page loads its scripts from a CDN.
     api = FastAPI(
         title="Swellcast API",
@@ -39,7 +40,7 @@ def create_api() -> FastAPI:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    api.state.files = exports.Files()
+    api.state.files = files
     for router in (places.router, exports.router, runs.router, _manual):
         api.include_router(router, dependencies=[Depends(caller)])
     api.include_router(_public)

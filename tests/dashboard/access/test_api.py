@@ -5,6 +5,7 @@ from httpx import URL
 from pydantic import SecretStr
 from scipy.stats import lognorm
 
+from dashboard.api.files import Files
 from dashboard.api.links import export_path, export_request
 from db.exports import export
 from db.farms import set_farm
@@ -148,3 +149,13 @@ def test_without_postgres_the_answer_is_503(browser, settings):
     answers = [client.get(path) for path in (f"{API}/health", f"{API}/ready", f"{API}/sites", "/site")]
     assert [answer.status_code for answer in answers] == [200, 503, 503, 503]
     assert "The database does not answer" in answers[-1].text
+
+
+def test_the_latest_csv_is_rendered_before_anyone_asks(engine, sites, publish):
+    files, request = Files(), ExportRequest.parse(target="ours")
+    publish()
+    files.prepare(engine)
+    with engine.connect() as connection:
+        expected = export(connection, request).content
+        connection.exec_driver_sql("ALTER TABLE forecast_quantiles RENAME TO out_of_reach")
+        assert files.get(connection, sites[0], request).content == expected

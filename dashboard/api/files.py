@@ -1,0 +1,89 @@
+"""Exports kept in memory. Rendering one takes several times as long as all else that a request does."""
+
+import hashlib
+import logging
+import threading
+import time
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import pandas as pd
+from cachetools import LRUCache
+from sqlalchemy import Connection, Engine
+
+from dashboard.api.errors import DATABASE_DOWN
+from db.connect import connect
+from db.exports import Export, export
+from db.forecast_identity import Identity, sole_forecast
+from db.portfolios import Target, list_portfolios
+from db.settings import Settings
+from db.sites import list_sites
+from forecasting.products.trader_request import ExportRequest, Quantity
+
+_CACHE_BYTES = 64 * 2**20
+_LOOK_EVERY_S = 15
+# Leaves the interpreter to requests and pages between two files.
+_PAUSE_S = 0.01
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class File:
+    content: bytes
+    media_type: str
+    name: str
+    etag: str
+    issues: frozenset[Identity]
+
+
+class Files:
+    """Rendered files, by the request and the forecast that answers it. It knows nothing of who asks."""
+
+    def __init__(self) -> None:
+        self._files: LRUCache[Any, File] = LRUCache(_CACHE_BYTES, getsizeof=lambda file: len(file.content))
+        self._lock = threading.Lock()
+        self._prepared: dict[ExportRequest, Identity] = {}
+
+    def get(self, connection: Connection, target: Target, request: ExportRequest) -> File:
+        identity = sole_forecast(connection, target, request)
+        key = request.model_dump_json(), target.time_zone, target.simulated, identity
+        with self._lock:
+            file = self._files.get(key)
+        if file is None:
+            made = export(connection, request)
+            etag = f'"{hashlib.sha256(made.content).hexdigest()[:32]}"'
+            file = File(made.content, made.media_type, made.file_name, etag, issues_of(made))
+            # A newer forecast may have come out since its identity was read.
+            if file.issues == {identity}:
+                with self._lock:
+                    self._files[key] = file
+        return file
+
+    def prepare(self, engine: Engine) -> None:
+        """Renders the default CSV of each new forecast once, ahead of the clients that all ask after a cycle."""
+        with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+            sites = list_sites(connection)
+            wanted: list[tuple[Target, Quantity]] = [(site, Quantity.HS) for site in sites]
+            targets: list[Target] = [*sites, *list_portfolios(connection)]
+            for target, variable in wanted + [(target, Quantity.POWER) for target in targets]:
+                request = ExportRequest(target=target.key, variable=variable)
+                identity = sole_forecast(connection, target, request)
+                if identity and identity != self._prepared.get(request):
+                    self._prepared[request] = identity
+                    self.get(connection, target, request)
+                    time.sleep(_PAUSE_S)
+
+    def keep_prepared(self, settings: Settings) -> NoReturn:
+        while True:
+            try:
+                self.prepare(connect(settings))
+            except DATABASE_DOWN:
+                _log.debug("No database to prepare exports from")
+            except Exception:
+                _log.exception("Could not prepare an export")
+            time.sleep(_LOOK_EVERY_S)
+
+
+def issues_of(made: Export) -> frozenset[Identity]:
+    pairs = set(zip(made.table["issue_time"], made.table["revision"], strict=True))
+    return frozenset((issue.to_pydatetime(), int(revision)) for issue, revision in pairs if pd.notna(issue))

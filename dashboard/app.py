@@ -1,5 +1,7 @@
 """The script that Streamlit runs for every view: the pages, and who may open each."""
 
+from pathlib import Path
+
 import streamlit as st
 
 from dashboard.shell.guard import Entry, run_pages
@@ -25,4 +27,5 @@ _PAGES = [
 ]
 
 st.set_page_config(page_title="Swellcast", page_icon="🌊", layout="wide")
+st.logo(Path(__file__).with_name("shell") / "logo.svg", size="large")
 run_pages(_PAGES)

@@ -107,5 +107,5 @@ def _dots(values: pd.Series, zone: str, name: str, unit: str, colour: str, **mar
 
 def _rule(text: str, colour: str, **place: Any) -> dict[str, Any]:
     label = {"text": f" {text}", "font": {"color": colour, "size": 12}, "xanchor": "left", "textangle": 0}
-    label |= {"textposition": "start"} if place["y0"] == place["y1"] else {"textposition": "end", "yanchor": "top"}
+    label |= {"textposition": "start", "yanchor": "bottom"}
     return {"type": "line", "line": {"color": colour, "dash": "dot", "width": 1}, "label": label, **place}

@@ -1,7 +1,6 @@
 """The web application. Pages, login and API share one port through `st.App`."""
 
 import socket
-import threading
 from pathlib import Path
 
 import streamlit as st
@@ -28,17 +27,17 @@ _OPTIONS = {
 }
 
 
-def routes(files: Files) -> list[BaseRoute]:
+def routes(files: Files | None = None) -> list[BaseRoute]:
     """Those beside Streamlit's own. They need the Gate in front."""
-    return [Mount(API_ROOT, create_api(files)), *login_routes()]
+    return [Mount(API_ROOT, create_api(files or Files())), *login_routes()]
 
 
 def serve(listener: socket.socket, settings: Settings) -> None:
     host, port = listener.getsockname()[:2]
     load_config_options({**_OPTIONS, **THEME_OPTIONS, "server.address": host, "server.port": port})
     files = Files()
-    threading.Thread(target=files.keep_prepared, args=[settings], daemon=True).start()
     app = st.App(Path(__file__).with_name("app.py"), routes=routes(files), middleware=[Middleware(Gate, settings)])
     # Inherited by each connection: an answer's body must not wait for its header to be acknowledged.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    uvicorn.Server(uvicorn.Config(app, access_log=False, timeout_graceful_shutdown=3)).run([listener])
+    with files.kept_prepared(settings):
+        uvicorn.Server(uvicorn.Config(app, access_log=False, timeout_graceful_shutdown=3)).run([listener])

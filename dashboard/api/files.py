@@ -3,9 +3,10 @@
 import hashlib
 import logging
 import threading
-import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
 import pandas as pd
 from cachetools import LRUCache
@@ -22,6 +23,7 @@ from forecasting.products.trader_request import ExportRequest, Quantity
 
 _CACHE_BYTES = 64 * 2**20
 _LOOK_EVERY_S = 15
+_STOP_WAIT_S = 2
 # Leaves the interpreter to requests and pages between two files.
 _PAUSE_S = 0.01
 _log = logging.getLogger(__name__)
@@ -43,6 +45,7 @@ class Files:
         self._files: LRUCache[Any, File] = LRUCache(_CACHE_BYTES, getsizeof=lambda file: len(file.content))
         self._lock = threading.Lock()
         self._prepared: dict[ExportRequest, Identity] = {}
+        self._stopping = threading.Event()
 
     def get(self, connection: Connection, target: Target, request: ExportRequest) -> File:
         identity = sole_forecast(connection, target, request)
@@ -71,17 +74,29 @@ class Files:
                 if identity and identity != self._prepared.get(request):
                     self._prepared[request] = identity
                     self.get(connection, target, request)
-                    time.sleep(_PAUSE_S)
+                    if self._stopping.wait(_PAUSE_S):
+                        return
 
-    def keep_prepared(self, settings: Settings) -> NoReturn:
-        while True:
+    @contextmanager
+    def kept_prepared(self, settings: Settings) -> Iterator[None]:
+        """Waits for its thread at the end, which could else start the embedded database again as the process exits."""
+        thread = threading.Thread(target=self._keep_preparing, args=[settings], daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            self._stopping.set()
+            thread.join(_STOP_WAIT_S)
+
+    def _keep_preparing(self, settings: Settings) -> None:
+        while not self._stopping.is_set():
             try:
                 self.prepare(connect(settings))
             except DATABASE_DOWN:
                 _log.debug("No database to prepare exports from")
             except Exception:
                 _log.exception("Could not prepare an export")
-            time.sleep(_LOOK_EVERY_S)
+            self._stopping.wait(_LOOK_EVERY_S)
 
 
 def issues_of(made: Export) -> frozenset[Identity]:

@@ -9,7 +9,6 @@ from starlette.responses import PlainTextResponse
 from starlette.routing import Route, WebSocketRoute
 from starlette.testclient import TestClient
 
-from dashboard.api.files import Files
 from dashboard.server import routes
 from dashboard.web.gate import Gate
 from db.forecasts import NewForecast, ensure_partitions, store_forecasts
@@ -38,7 +37,7 @@ def browser(settings, monkeypatch):
     """Makes clients of one server, in which a plain answer stands where Streamlit's routes do."""
     monkeypatch.delenv("PREFECT_API_URL", raising=False)
     behind = [WebSocketRoute("/_stcore/stream", accept), Route("/{rest:path}", lambda _: PlainTextResponse("a page"))]
-    shared = [*routes(Files()), *behind]
+    shared = [*routes(), *behind]
 
     def make(url="http://localhost", address="127.0.0.1", **changes):
         app = Starlette(routes=shared, middleware=[Middleware(Gate, settings.model_copy(update=changes))])

@@ -7,6 +7,6 @@ THEME_OPTIONS = {
     "theme.metricValueFontSize": "1.6rem",
     "theme.light.primaryColor": "#0b6e99",
     "theme.light.linkColor": "#0b6e99",
-    "theme.dark.primaryColor": "#2487b5",
+    "theme.dark.primaryColor": "#2f9ccb",
     "theme.dark.linkColor": "#6cc3ea",
 }

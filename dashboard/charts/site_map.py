@@ -23,6 +23,8 @@ def site_map(fleet: Sequence[SiteGlance]) -> go.Figure:
     east = np.array([each.site.longitude for each in fleet], dtype=float)
     # Keeps a fleet together across the date line.
     east = east % 360 if np.ptp(east % 360) < np.ptp(east) - 1 else east
+    # Names alternate from north to south, so that two neighbours' do not meet.
+    sides = np.where(np.argsort(np.argsort(-north)) % 2, "bottom center", "top center")
     stormy = np.array([each.storm_chance >= STORM_LIKELY for each in fleet])
     halo = {"size": 30, "color": translucent(RED, 0.2), "line": {"color": RED, "width": 1}}
     traces = [
@@ -36,8 +38,8 @@ def site_map(fleet: Sequence[SiteGlance]) -> go.Figure:
             name=name,
             mode="markers+text" if len(fleet) <= _MOST_NAMES else "markers",
             marker={"color": colour, "symbol": symbol, "size": 11},
-            text=[chart_text(fleet[place].site.name[:_NAME_LENGTH]) + "<br> " for place in places],
-            textposition="top center",
+            text=[f" <br>{chart_text(fleet[place].site.name[:_NAME_LENGTH])}<br> " for place in places],
+            textposition=sides[places],
             hovertext=[_described(fleet[place]) for place in places],
             hoverinfo="text",
         )

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
+import psycopg
 import pytest
 from scipy.stats import lognorm
 from sqlalchemy import event
@@ -186,3 +187,15 @@ def test_the_guard(visit):
 def test_a_forecast_is_late_a_quarter_hour_after_the_next_was_due():
     issue = pd.Timestamp("2026-01-01T03Z")
     assert [is_late(issue, pd.Timestamp(f"2026-01-01T06:{minute}Z")) for minute in (44, 45)] == [False, True]
+
+
+def test_an_open_page_outlasts_the_database(postgres, engine, visit):
+    app = visit("overview")
+    with engine.connect() as connection:
+        name = connection.exec_driver_sql("SELECT current_database()").scalar()
+    with psycopg.connect(postgres.url(), autocommit=True) as session:
+        session.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
+        session.execute("SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = %s", [name])
+        assert "does not answer" in said(app.run().error)
+        session.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
+    assert "no sites yet" in said(app.run().info)

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 # Python puts this script's folder first, where this file would hide the package of the same name.
-sys.path[0] = str(Path(__file__).resolve().parents[1])
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from benchmarks.dashboard_fleet import fill
 from cli.stack import prefect_server
@@ -34,7 +34,7 @@ CLIENTS, REQUESTS_EACH, DRAWS = 10, 30, 3
 
 
 def time_pages(address: str, session: str) -> None:
-    entries = app_pages()
+    entries, failed = app_pages(), set()
     moves, loads = ({entry.title: [] for entry in entries} for _ in range(2))
     with chromium() as browser:
         page = browser.new_page(viewport={"width": 1440, "height": 900})
@@ -46,7 +46,7 @@ def time_pages(address: str, session: str) -> None:
             go_within_app(page, entry)
             moves[entry.title].append(time.perf_counter() - start)
             if page.get_by_text("could not be drawn").count():
-                sys.exit(f"{entry.title} could not be drawn; see logs/dashboard.log")
+                failed.add(entry.title)
         for entry in entries:
             start = time.perf_counter()
             page.goto(f"{address}/{entry.path}", wait_until="commit")
@@ -54,7 +54,8 @@ def time_pages(address: str, session: str) -> None:
             loads[entry.title] = time.perf_counter() - start
     print(f"| Page | Warm draw, median of {DRAWS} (s) | Reload (s) |\n|---|---|---|")
     for title, seconds in moves.items():
-        print(f"| {title} | {np.median(seconds[1:]):.2f} | {loads[title]:.2f} |")
+        figures = f"{np.median(seconds[1:]):.2f} | {loads[title]:.2f}"
+        print(f"| {title} | {'failed | see logs/dashboard.log' if title in failed else figures} |")
 
 
 def time_requests(port: int, token: str, paths: list[str]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The database of benchmarks/dashboard.py: a week of one simulated site's forecasts, copied in SQL to many sites and days."""
+"""The dashboard benchmark's database: a week of one simulated site's forecasts, copied to many sites and days."""
 
 from datetime import timedelta
 
@@ -58,7 +58,7 @@ def fill(settings: Settings) -> list[Site]:
         for time in week[-16:]:
             issue_portfolio(connection, portfolio, time, time + timedelta(minutes=31))
     with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-        connection.exec_driver_sql("ANALYZE")
+        connection.exec_driver_sql("VACUUM ANALYZE")
     return sites
 
 

@@ -2,9 +2,10 @@
 
 import runpy
 import shutil
+import sys
 from contextlib import contextmanager
 from functools import cache
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 from urllib.parse import urlsplit
 
 from playwright.sync_api import sync_playwright
@@ -27,7 +28,7 @@ _DRAWN = """title => {
 @cache
 def app_pages():
     """The entries that dashboard/app.py hands to the guard."""
-    with patch("dashboard.shell.guard.run_pages") as run_pages, patch("streamlit.set_page_config"):
+    with patch("dashboard.shell.guard.run_pages") as run_pages, patch.dict(sys.modules, streamlit=Mock()):
         runpy.run_module("dashboard.app")
     return run_pages.call_args.args[0]
 

@@ -6,7 +6,6 @@ from datetime import timedelta
 
 import numpy as np
 import pandas as pd
-import pytest
 from playwright.sync_api import expect
 
 from db.forecasts import latest_forecast

@@ -35,6 +35,7 @@ _QUANTITIES = {
 }
 _FORMATS = {FileFormat.CSV: "CSV", FileFormat.PARQUET: "Parquet", FileFormat.NETCDF: "NetCDF"}
 _KNOWN = {"now": "Now", "gate": "The gate", "time": "A time"}
+_BUTTON = "display:inline-block;padding:8px 1em;border-radius:8px;background:#0b6e99;color:#fff;text-decoration:none"
 
 
 def show(page: Page) -> None:
@@ -80,7 +81,7 @@ def _ask(page: Page) -> ExportRequest:
         if variable.of_farms:
             for side, meaning in (("long", "delivered above"), ("short", "missing from")):
                 label, hint = f"Cost if {side} (per MWh)", f"What you lose on each MWh {meaning} the bid."
-                costs[f"{side}_cost"] = controls.number(label, f"{side}_cost", 10.0, low=0.01, width=190, help=hint)
+                costs[f"{side}_cost"] = controls.number(label, f"{side}_cost", 10.0, low=0.01, width=164, help=hint)
         kind = controls.choose("File", "format", _FORMATS, format_func=_FORMATS.__getitem__, kind="buttons")
     values = {"variable": variable, "market": market, "day": day, "known_at": known_at, "levels": levels}
     return ExportRequest.parse(target=target.key, format=kind, **values, **costs)
@@ -128,7 +129,7 @@ def _summarise(page: Page, made: Export) -> None:
 
 def _offer(made: Export, asked: ExportRequest) -> None:
     label = f"Download this table as {_FORMATS[asked.format]}"
-    st.html(tag("a", tag("b", label), href=export_path(made.request), download=made.file_name))
+    st.html(tag("a", label, href=export_path(made.request), download=made.file_name, style=_BUTTON))
     table = made.table
     numbers = [name for name in table.select_dtypes("float") if name != "lead_h"]
     first = ["period", "start_local", *numbers, "unit"]

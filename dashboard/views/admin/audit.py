@@ -2,8 +2,9 @@
 
 import streamlit as st
 
+from dashboard.desks.cells import wrapped
 from dashboard.shell.controls import choose, text_field
-from dashboard.shell.markup import note, show_table
+from dashboard.shell.markup import show_table
 from dashboard.shell.page import Page
 from dashboard.shell.text import format_time
 from db.audit import list_entries
@@ -22,7 +23,7 @@ def show(page: Page) -> None:
     rows = [
         (
             *(format_time(entry.time, page.zone), entry.actor, entry.action, entry.subject),
-            note("; ".join(f"{name}: {value}" for name, value in entry.detail.items() if value is not None)),
+            wrapped("; ".join(f"{name}: {value}" for name, value in entry.detail.items() if value is not None)),
         )
         for entry in entries
     ]

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 import streamlit as st
 
+from dashboard.desks.cells import wrapped
 from dashboard.operators.freshness import REFRESH_S, state_badges
 from dashboard.operators.tables import say_no_sites
 from dashboard.shell.controls import target_label
@@ -47,6 +48,6 @@ def _feed(state: FeedState | None, now: datetime) -> Html:
         return badge("Never asked", "quiet")
     answered = f"last answer: {format_age(state.last_success, now)}"
     if state.last_error:
-        return joined(badge("Failing", "bad"), " ", note(f"{answered}; {state.last_error}"))
+        return joined(badge("Failing", "bad"), " ", note(answered), wrapped(state.last_error))
     overdue = now - state.last_attempt > _OVERDUE
     return joined(badge("Not asked lately", "warn") if overdue else badge("OK", "good"), " ", note(answered))

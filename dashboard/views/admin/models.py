@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from dashboard.desks.cells import wrapped
 from dashboard.desks.changes import change, done, refusals, show_outcome
 from dashboard.operators.tables import say_no_sites
 from dashboard.shell.controls import choose, choose_target
@@ -51,8 +52,10 @@ def show(page: Page) -> None:
     if len(history):
         st.subheader("Decisions", anchor=False)
         decisions = [
-            [format_time(row["decided_at"], page.zone), row["action"]]
-            + ["none" if pd.isna(row["version"]) else row["version"], row["actor"], row["reason"]]
+            (
+                *(format_time(row["decided_at"], page.zone), row["action"]),
+                *("none" if pd.isna(row["version"]) else row["version"], row["actor"], wrapped(row["reason"])),
+            )
             for row in history.head(_ROWS).to_dict("records")
         ]
         show_table(["When", "Decision", "Champion after", "By", "Reason"], decisions)

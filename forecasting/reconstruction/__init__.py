@@ -1,0 +1,1 @@
+"""A silent buoy rebuilt from its neighbours."""

@@ -1,0 +1,89 @@
+"""What a reconstruction reads: each neighbour's variables over the last two days."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from forecasting.clock import Hours
+from forecasting.distribution import Floats
+from forecasting.errors import SwellcastError
+from forecasting.known import FRESH_REPORT_H, Known
+
+# A window's steps are means over these spans of age. Swell takes up to a day from buoy to buoy.
+AGES_H = (0, 1, 2, 4, 6, 8, 11, 14, 18, 24, 34, 48)
+STEPS = len(AGES_H) - 1
+
+HEIGHT = ("hs",)
+WAVES = (*HEIGHT, "te", "tp", "apd", "wave_dir_deg")
+WIND = (*WAVES, "wind_ms", "wind_dir_deg", "pressure_hpa")
+_IN_LOGS = ("hs", "te", "tp", "apd")
+
+
+class Series(NamedTuple):
+    site: str
+    column: str
+
+    @property
+    def width(self) -> int:
+        """A direction is two numbers."""
+        return 2 if self.column.endswith("_deg") else 1
+
+
+def site_view(known: Known, site: str) -> Known:
+    if site not in known.sites:
+        raise SwellcastError(f"there is no record of {site!r} to reconstruct with")
+    return known.select([known.sites.index(site)])
+
+
+def window(known: Known, series: Series, hours: Hours) -> Floats:
+    """By hour, step (oldest first) and part. NaN where the series has no fresh value; older gaps are bridged."""
+    if not len(hours):
+        return np.empty((0, STEPS, series.width))
+    span = np.arange(hours.min() - AGES_H[-1] - FRESH_REPORT_H, hours.max() + 1)
+    values = _parts(site_view(known, series.site), series.column, span)
+    held = pd.DataFrame(values).ffill(limit=FRESH_REPORT_H).to_numpy()
+    rows = hours - span[0]
+    steps, value = [], held[rows]
+    silent = np.isnan(value)
+    for newest, end in pairwise(AGES_H):
+        total = np.zeros_like(value)
+        for age in range(newest, end):
+            older = held[rows - age]
+            value = np.where(np.isnan(older) | silent, value, older)
+            total += value
+        steps.append(total / (end - newest))
+    return np.stack(steps[::-1], axis=1)
+
+
+class Windows:
+    """The windows of any series at fixed hours, each computed once."""
+
+    def __init__(self, known: Known, hours: Hours) -> None:
+        self.known, self.hours = known, hours
+        self._windows: dict[Series, Floats] = {}
+
+    def fresh(self, series: Sequence[Series]) -> NDArray[np.bool_]:
+        """The hours at which all of `series` report."""
+        return np.logical_and.reduce([np.isfinite(self._of(each)[:, -1, 0]) for each in series])
+
+    def read(self, series: Sequence[Series], rows: NDArray[np.bool_]) -> Floats:
+        return np.concatenate([self._of(each)[rows] for each in series], axis=2)
+
+    def _of(self, series: Series) -> Floats:
+        if series not in self._windows:
+            self._windows[series] = window(self.known, series, self.hours)
+        return self._windows[series]
+
+
+def _parts(site: Known, column: str, hours: Hours) -> Floats:
+    values = site.observed(column, hours)[0]
+    if column.endswith("_deg"):
+        angle = np.radians(values)
+        # The wind as a vector, whose direction counts for nothing in a calm.
+        length = site.observed("wind_ms", hours)[0] if column == "wind_dir_deg" else 1.0
+        return np.stack([length * np.sin(angle), length * np.cos(angle)], axis=1)
+    return (np.log(np.where(values > 0, values, np.nan)) if column in _IN_LOGS else values)[:, None]

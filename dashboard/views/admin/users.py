@@ -18,7 +18,6 @@ _LINK = "With this link {} chooses a password. It works once, within an hour."
 
 
 def show(page: Page) -> None:
-    show_outcome()
     with page.engine.connect() as connection:
         users = list_users(connection)
         keys = {site.id: site.key for site in list_sites(connection, retired=True)}
@@ -30,6 +29,8 @@ def show(page: Page) -> None:
         for user in users
     ]
     show_table(["User", "Role", "Sites", "State"], rows)
+    # Beside the forms, where a new link cannot be missed.
+    show_outcome()
     adding, changing, tokens = st.tabs(["Add a user", "Change a user", "Tokens"])
     with adding, st.form("add user"), refusals():
         name = plain_name(st.text_input("Name", width=340))

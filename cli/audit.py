@@ -11,7 +11,7 @@ from forecasting.errors import SwellcastError
 # `swellcast user` records its own changes.
 _CHANGING = (
     *("import", "cycle", "backfill", "train", "tune", "verify", "deploy"),
-    *("site add", "site remove", "farm set", "farm remove", "portfolio set", "portfolio remove"),
+    *("site add", "site remove", "site neighbours set", "farm set", "farm remove", "portfolio set", "portfolio remove"),
     *("alert add", "alert remove", "alert webhook set", "alert webhook clear", "model promote", "model rollback"),
 )
 

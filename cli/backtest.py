@@ -46,6 +46,14 @@ def backtest(
     network: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Change a setting of the networks.")
     ] = None,
+    neighbour: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILES", help="One neighbour's file, or a quoted pattern for its files; repeatable."),
+    ] = None,
+    blank: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FROM/TO", help="Hide the site's reports, and test only in such spells; repeatable."),
+    ] = None,
     date_order: DateOrderOption = None,
     height_unit: HeightUnitOption = None,
     decimal: DecimalOption = None,
@@ -54,6 +62,7 @@ def backtest(
 ) -> None:
     """Forecast a past period from buoy files, and print scores by lead beside the baselines as CSV."""
     from cli.arguments import parse_hours, parse_leads, parse_network_changes, refuse_overwrite
+    from cli.backtest_outages import neighbour_files, parse_blanks, through_outages
     from cli.log import showing_log
     from cli.progress import progress
     from forecasting.clock import HORIZON_H, parse_time
@@ -69,11 +78,13 @@ def backtest(
     for name, value in (("--te-ratio", te_ratio), ("--threshold", threshold)):
         if value is not None and not 0 < value < math.inf:
             raise SwellcastError(f"{name} must be a number above zero, not {value}")
-    refuse_overwrite(out, [*files, *(guidance or [])])
+    blanks, nearby = parse_blanks(blank or ()), neighbour_files(neighbour or (), files)
+    refuse_overwrite(out, [*files, *(guidance or []), *(path for group in nearby for path in group)])
     first, lead_hours, step_h = parse_time(test_from), parse_leads(leads), parse_hours("--every", every, least=1)
     refit_h, changes = parse_hours("--refit-every", refit_every, least=24), parse_network_changes(network)
     last = parse_time(test_to) if test_to else None
 
+    options = ReadOptions(date_order, height_unit, decimal, timezone, period)
     record = read_site_record(
         files,
         first,
@@ -81,14 +92,17 @@ def backtest(
         guidance_files=guidance or (),
         point=parse_point(at) if at else None,
         guidance_delay=timedelta(hours=parse_hours("--guidance-delay", guidance_delay, least=0)),
-        options=ReadOptions(date_order, height_unit, decimal, timezone, period),
+        options=options,
     )
+    neighbours = [read_site_record(group, first, te_ratio=te_ratio, options=options) for group in nearby]
     last = record.hourly["time"].max() if last is None else last
     issues = issue_hours(first, last, step_h)
     known = record.known_at(last + timedelta(hours=HORIZON_H))
     with showing_log(), ExitStack() as stack:
         advance = stack.enter_context(progress(f"Backtest of {model}"))
         replay = Backtest(known, variable, issues, lead_hours, refit_h, changes, advance)
+        if neighbour or blank:
+            replay = through_outages(replay, record, neighbours, blanks)
         if guidance and not replay.is_guided:
             say(f"warning: the guidance gives no {variable} in the test period")
         writer = ForecastFile(stack.enter_context(replacing(out)), lead_hours, threshold) if out else None

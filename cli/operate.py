@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cli import site
+from cli import neighbours, site
 from cli.log import showing_log
 from cli.output import say
 from cli.read_options import DateOrderOption, DecimalOption, HeightUnitOption, PeriodOption, TimezoneOption
@@ -14,6 +14,7 @@ from forecasting.errors import SwellcastError
 from forecasting.sources.read_options import ReadOptions
 
 app = typer.Typer()
+site.app.add_typer(neighbours.app, name="neighbours")
 app.add_typer(site.app, name="site")
 
 SitesOption = Annotated[list[str] | None, typer.Option("--site", metavar="KEY", help="Only this site; repeatable.")]

@@ -62,7 +62,7 @@ def train(
         )
     say(result.summary())
     result.raise_for_failures()
-    if not {"promoted", "refused"} & set(result.outcomes.values()):
+    if not {"promoted", "kept", "refused"} & {*result.outcomes.values(), *result.outages.values()}:
         raise SwellcastError("no network was trained")
 
 

@@ -1,5 +1,6 @@
 """The trader's file: one function for the command line, the API and the dashboard."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property, partial
@@ -9,6 +10,7 @@ from sqlalchemy import Connection
 
 from db.exports_outcomes import read_outcomes
 from db.forecasts import latest_forecast
+from db.neighbours import as_told
 from db.portfolios import Target, find_target
 from db.power_forecasts import latest_power
 from db.sites import Site
@@ -44,6 +46,11 @@ class Export:
         label = "simulated" if first["simulated"] else ""
         parts = (label, first["target"], request.variable, first["market"], span, known)
         return file_formats.safe_file_name(parts, request.format)
+
+    def told_to(self, visible: Collection[str] | None) -> "Export":
+        """Without the names of the neighbours whose keys are not among `visible`. None is all."""
+        told = {each: as_told(each, visible) for each in self.table["neighbours"].unique()}
+        return Export(self.request, self.table.assign(neighbours=self.table["neighbours"].map(told).astype("str")))
 
     @cached_property
     def content(self) -> bytes:
@@ -110,10 +117,10 @@ def _read_issue(
         if waves is None:
             return None
         header = waves.issue_time, waves.revision, waves.published_at, waves.model_version, waves.status.value
-        return Issue(*header, waves.distribution)
+        return Issue(*header, waves.distribution, neighbours=waves.neighbours)
     power = latest_power(connection, target, published_by=known_at, issue_time=issue_time, revision=revision)
     if power is None:
         return None
     farms = {key: member["farm"] for key, member in power.members.items() if member}
     header = power.issue_time, power.revision, power.published_at, power.model_version, power.status.value
-    return Issue(*header, power.paths, farms, " ".join(power.missing))
+    return Issue(*header, power.paths, farms, " ".join(power.missing), power.neighbours)

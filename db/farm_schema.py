@@ -68,6 +68,7 @@ power_forecasts = Table(
     # By site key: the `farm` (a row of `farms`) and the wave forecast's `revision`, or null if it had none.
     *_required(members=JSONB, capacity_mw=Double, ramp_chance_24h=Double, shut_down_chance_24h=Double),
     *_required(mean_mw=ARRAY(REAL), quantiles_mw=ARRAY(REAL), energy_24h_mwh=ARRAY(REAL), paths=LargeBinary),
+    Column("neighbours", Text, nullable=False, server_default=""),
     CheckConstraint("(site_id IS NULL) <> (portfolio_id IS NULL)", name="power_one_target"),
     UniqueConstraint("site_id", "issue_time", "revision", name="power_once_a_site"),
     UniqueConstraint("portfolio_id", "issue_time", "revision", name="power_once_a_portfolio"),

@@ -51,6 +51,7 @@ class Forecast:
     known_at: pd.Timestamp
     published_at: pd.Timestamp
     flow_run_id: str | None
+    neighbours: str
     quantiles: pd.DataFrame
 
     @property
@@ -155,6 +156,7 @@ def store_forecasts(
             "status": forecast.inputs.status.value,
             "last_report": forecast.inputs.last_report,
             "guidance_run": forecast.inputs.guidance_run,
+            "neighbours": " ".join(forecast.inputs.neighbours),
             "known_at": known_at,
             "flow_run_id": flow_run_id,
             **backdated(forecast.site.simulated, published_at),

@@ -1,6 +1,6 @@
 """Issued power forecasts of sites and portfolios: scenario paths and their summary, written once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any
@@ -34,6 +34,7 @@ class PowerHeader:
     simulated: bool
     capacity_mw: float
     members: Members
+    neighbours: str
 
     @property
     def missing(self) -> list[str]:
@@ -131,6 +132,7 @@ def store_power(
     model_version: str,
     status: Status,
     members: Members,
+    neighbours: Iterable[str] = (),
     published_at: datetime | None = None,
 ) -> None:
     """The summary is of the paths as stored, so that it agrees with every export."""
@@ -145,6 +147,7 @@ def store_power(
         "status": status.value,
         "simulated": target.simulated,
         "members": members,
+        "neighbours": " ".join(sorted(set(neighbours))),
         "capacity_mw": paths.capacity_mw,
         "ramp_chance_24h": risk.ramp_chance(paths),
         "shut_down_chance_24h": risk.shut_down_chance(paths),

@@ -148,6 +148,8 @@ forecasts = Table(
     _required("known_at", _TIME),
     _required("published_at", _TIME, server_default=func.clock_timestamp()),
     Column("flow_run_id", Text),
+    # The keys of the sites that stood in for a silent buoy, parted by spaces.
+    _required("neighbours", Text, server_default=""),
     PrimaryKeyConstraint("id", "issue_time"),
     UniqueConstraint("site_id", "issue_time", "variable", "revision", "model", name="forecasts_once"),
     Index(
@@ -233,5 +235,5 @@ published_forecasts = table(
     *(column(name, REAL) for name in ("mean", *QUANTILE_COLUMNS)),
     *map(column, ("status", "revision", "model", "model_version")),
     column("published_at", _TIME),
-    column("simulated"),
+    *map(column, ("simulated", "neighbours")),
 )

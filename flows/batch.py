@@ -17,6 +17,7 @@ from db.sites import Site
 from flows.blending import Blend, checked, forecast_blends, model_version
 from flows.champions import Networks, attach, load_champions
 from flows.learning import PUBLISHED_MODEL, checkpoints, fit_site, has_guidance, observed_hours
+from flows.outages import with_neighbours
 from flows.power import issue_farms
 from forecasting.clock import to_hour, to_time
 from forecasting.known import Known, Status
@@ -52,9 +53,10 @@ def issue_sites(connection: Connection, sites: Sequence[Site], issue: Issue) -> 
     batch = _Batch(connection, [site for site in sites if site.id not in done], issue)
     for variable in Variable:
         batch.forecast(variable)
-    store_forecasts(connection, batch.forecasts, issue.time, issue.known_at, issue.flow_run_id, issue.published_at)
+    forecasts = with_neighbours(connection, batch.forecasts, batch.silent, issue.time, issue.known_at)
+    store_forecasts(connection, forecasts, issue.time, issue.known_at, issue.flow_run_id, issue.published_at)
     store_weights(connection, batch.weights, issue.time)
-    issue_farms(connection, batch.forecasts, issue.time, issue.published_at)
+    issue_farms(connection, forecasts, issue.time, issue.published_at)
     outcomes = {site.key: "already issued" if site.id in done else "no data" for site in sites}
     return outcomes | {forecast.site.key: "issued" for forecast in batch.forecasts}
 
@@ -74,6 +76,7 @@ class _Batch:
         self.connection, self.sites, self.issue = connection, sites, issue
         self.forecasts: list[NewForecast] = []
         self.weights: list[BlendWeights] = []
+        self.silent: dict[tuple[int, Variable], Best] = {}
         self.networks: dict[int, Networks] = {}
         self.records = state_records(connection, sites, PUBLISHED_MODEL)
         self.checkpoints = checkpoints(connection, sites, issue.time)
@@ -136,9 +139,9 @@ class _Batch:
                 for old in (stored.record for stored in group)
             ]
             store_states(self.connection, list(zip(moved, map(dump_model, model.split()), strict=True)))
-        for stored, guided, blend in zip(group, has_guidance(known, variable), blends, strict=True):
+        for stored, guided, blend, own in zip(group, has_guidance(known, variable), blends, model.split(), strict=True):
             if stored.record.fitted_on_hours or guided:
-                self._add(blend)
+                self._add(blend, own)
 
     def _fit(self, site: Site, variable: Variable, keep: bool) -> None:
         history = self._history(site)
@@ -156,7 +159,7 @@ class _Batch:
             return
         if keep:
             store_states(self.connection, [(record, dump_model(model))])
-        self._add(blend)
+        self._add(blend, model)
 
     def _drop_networks(self, site: Site, variable: Variable) -> bool:
         """After a failure. Returns whether there were any, and so whether to try again."""
@@ -181,7 +184,10 @@ class _Batch:
             self._last_history = load_known(self.connection, [site], self.issue.time, self.issue.known_at)
         return self._last_history
 
-    def _add(self, blend: Blend) -> None:
+    def _add(self, blend: Blend, model: Best) -> None:
+        published = blend.forecasts[0]
+        if published.inputs.status in (Status.NO_BUOY, Status.CLIMATOLOGY):
+            self.silent[published.site.id, model.variable] = model.copy()
         self.forecasts += blend.forecasts
         self.weights.append(blend.weights)
 

@@ -61,6 +61,7 @@ def issue_farms(
                 model_version="+".join([VERSION, *dict.fromkeys(each.model_version for each in sea)]),
                 status=_worst([each.inputs.status for each in sea]),
                 members={site.key: {"farm": versions[site.id], "revision": revisions[site.id]}},
+                neighbours=[key for each in sea for key in each.inputs.neighbours],
                 published_at=published_at,
             )
 
@@ -106,6 +107,7 @@ def issue_portfolio(
         model_version="+".join([VERSION, *(f"without.{key}" for key in missing)]),
         status=_worst([header.status if header else Status.CLIMATOLOGY for header in headers.values()]),
         members=members,
+        neighbours=[key for header in headers.values() if header for key in header.neighbours.split()],
         published_at=published_at,
     )
 

@@ -5,7 +5,7 @@ import os
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import product
 
@@ -20,6 +20,7 @@ from db.sites import Site, sites_in_service
 from db.training_turns import longest_waiting_first, start_turn
 from flows.challenges import Rules, hold_challenge
 from flows.cycle import issue_time_for
+from flows.outage_training import train_for_outages
 from forecasting.errors import SwellcastError, TrainingError
 from forecasting.known import Known
 from forecasting.quantities import Variable
@@ -39,16 +40,22 @@ Outcomes = dict[tuple[str, Variable, str], str]
 @dataclass(frozen=True)
 class TrainingResult:
     """By site key, variable and kind: `promoted`, `refused`, `unchanged`, `too little data`, `busy`,
-    `out of time` or `failed`."""
+    `out of time` or `failed`. `outages` is by site key: what `train_for_outages` gave, or `failed`."""
 
     outcomes: Outcomes
+    outages: dict[str, str] = field(default_factory=dict)
 
     def summary(self) -> str:
-        parts = ", ".join(f"{count} {outcome}" for outcome, count in Counter(self.outcomes.values()).items())
-        return f"Networks: {parts or 'no sites'}"
+        networks, outages = (
+            ", ".join(f"{count} {outcome}" for outcome, count in Counter(each).items())
+            for each in (self.outcomes.values(), self.outages.values())
+        )
+        return f"Networks: {networks or 'no sites'}" + (f". Outage models: {outages}" if outages else "")
 
     def raise_for_failures(self) -> None:
-        if failed := [" ".join(key) for key, outcome in self.outcomes.items() if outcome == "failed"]:
+        failed = [" ".join(key) for key, outcome in self.outcomes.items() if outcome == "failed"]
+        failed += [f"{key} outage model" for key, outcome in self.outages.items() if outcome == "failed"]
+        if failed:
             raise SwellcastError(f"training failed for {', '.join(failed)}; the log says why. No champion was lost")
 
 
@@ -83,7 +90,7 @@ def run_training(
         rest = "out of time" if time.monotonic() >= deadline else night.visit(site, until, min(share, deadline))
         for key in product([site.key], variables, kinds):
             night.outcomes.setdefault(key, rest)
-    return TrainingResult(night.outcomes)
+    return TrainingResult(night.outcomes, night.outages)
 
 
 class _Night:
@@ -98,6 +105,7 @@ class _Night:
     ) -> None:
         self.engine, self.rules, self.variables, self.kinds = engine, rules, variables, kinds
         self.outcomes: Outcomes = {}
+        self.outages: dict[str, str] = {}
         total = site_count * len(variables) * len(kinds)
         self._progress = lambda share: progress((len(self.outcomes) + share) / total)
 
@@ -111,12 +119,20 @@ class _Night:
                 with self.engine.begin() as connection:
                     start_turn(connection, site, self.rules.clock())
                     known = load_known(connection, [site], until, self.rules.clock())
+                self._train_for_outages(site, until)
                 for done, variable in enumerate(self.variables):
                     if time.monotonic() < deadline:
                         self._train(site, variable, known, share_of(deadline, len(self.variables) - done))
         except Exception as error:
             return _failed(site.key, error)
         return "out of time"
+
+    def _train_for_outages(self, site: Site, until: datetime) -> None:
+        try:
+            if outcome := train_for_outages(self.engine, site, until, self.rules.clock(), again=self.rules.again):
+                self.outages[site.key] = outcome
+        except Exception as error:
+            self.outages[site.key] = _failed(f"{site.key} outage model", error)
 
     def _train(self, site: Site, variable: Variable, known: Known, deadline: float) -> None:
         keys = [(site.key, variable, kind) for kind in self.kinds]

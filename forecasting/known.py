@@ -36,6 +36,8 @@ class InputState:
     status: Status
     last_report: pd.Timestamp | None
     guidance_run: pd.Timestamp | None
+    # The keys of the sites that stood in for a silent buoy.
+    neighbours: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,15 @@ class Known:
         values = {name: table[list(rows)] for name, table in self._values.items()}
         sites = tuple(self.sites[row] for row in rows)
         return replace(self, sites=sites, _values=values, _runs=self._runs.select(rows))
+
+    def with_values(self, name: str, hours: Hours, values: Floats) -> Self:
+        """A view in which every site has these values at `hours`, as far as its record reaches."""
+        table, inside = self._values[name].copy(), (hours >= self.first_hour) & (hours <= self.hour)
+        table[:, hours[inside] - self.first_hour] = values[inside]
+        return replace(self, _values={**self._values, name: table})
+
+    def without_guidance(self) -> Self:
+        return replace(self, _runs=GuidanceRuns.from_frame(pd.Index(self.sites), None, self.hour, GUIDANCE_DELAY))
 
     def observed(self, name: str, hours: ArrayLike) -> Floats:
         """The mean of the reports in each hour ending at `hours`."""

@@ -36,6 +36,7 @@ class Issue:
     forecast: Distribution | PowerPaths
     farms: Mapping[str, int] = field(default_factory=dict)
     missing_sites: str = ""
+    neighbours: str = ""
 
     @property
     def end(self) -> pd.Timestamp:
@@ -88,6 +89,7 @@ def trader_table(
         "status": of_issues("status", "str", NOT_ISSUED),
         "missing_sites": of_issues("missing_sites", "str", ""),
         "simulated": simulated,
+        "neighbours": of_issues("neighbours", "str", ""),
         **numbers,
     }
     return pd.DataFrame(columns)

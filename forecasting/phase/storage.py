@@ -1,0 +1,92 @@
+"""A trained model as one safetensors file with a JSON header, so loading runs no code."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from safetensors import SafetensorError
+from safetensors.numpy import load, save
+
+from forecasting.errors import InputError, SwellcastError
+from forecasting.phase.base import PhaseModel, model_class
+from forecasting.phase.windows import Layout, Windows
+from forecasting.sources.files import read_content
+
+FORMAT = 1
+_HEADER = "header.json"
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """Where the samples come from. Raw samples times `scale` are in `unit`, which is the model's.
+
+    `gap_s` is the longest step between samples that is no gap, for `records.Resampler`.
+    """
+
+    column: str = ""
+    from_column: str | None = None
+    unit: str = ""
+    scale: float = 1.0
+    gap_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Seen:
+    """The training input in the model's unit: its range, and the range of the standard deviations of its windows."""
+
+    lowest: float
+    highest: float
+    mean: float
+    sd: float
+    least_spread: float
+    most_spread: float
+
+    @classmethod
+    def of(cls, training: Windows) -> Self:
+        values, spreads = training.source, training.source.std(axis=1)
+        return cls(*map(float, (values.min(), values.max(), values.mean(), values.std(), spreads.min(), spreads.max())))
+
+
+class SavedModel(NamedTuple):
+    model: PhaseModel
+    sensor: Sensor
+    seen: Seen
+
+
+def pack(about: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> bytes:
+    """JSON values and arrays as safetensors."""
+    header = np.frombuffer(json.dumps(about).encode(), dtype=np.uint8)
+    return save({name: np.ascontiguousarray(array) for name, array in arrays.items()} | {_HEADER: header})
+
+
+def unpack(blob: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    arrays = load(blob)
+    return json.loads(arrays.pop(_HEADER).tobytes()), arrays
+
+
+def dump_model(saved: SavedModel) -> bytes:
+    model, sensor, seen = saved
+    about = {"layout": asdict(model.layout), "sensor": asdict(sensor), "seen": asdict(seen)}
+    return pack({"format": FORMAT, "model": model.name} | about, {"model": np.frombuffer(model.dump(), np.uint8)})
+
+
+def save_model(path: str | Path, saved: SavedModel) -> None:
+    Path(path).write_bytes(dump_model(saved))
+
+
+def load_model(path: str | Path) -> SavedModel:
+    content = read_content(path)
+    try:
+        about, arrays = unpack(content)
+        if about["format"] > FORMAT:
+            raise SwellcastError(f"has format {about['format']}, from a newer release")
+        model = model_class(about["model"]).load(arrays["model"].tobytes(), Layout(**about["layout"]))
+        return SavedModel(model, Sensor(**about["sensor"]), Seen(**about["seen"]))
+    except SwellcastError as error:
+        raise InputError(path, str(error)) from None
+    except (SafetensorError, KeyError, ValueError, TypeError, RuntimeError):
+        raise InputError(path, "is not a model from `swellcast phase train`, or is damaged") from None

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from cli import alert, backtest, exceedance, farm, grib, model, operate, read, serve, trade, train, user, verify
+from cli import alert, backtest, exceedance, farm, grib, model, operate, phase, read, serve, trade, train, user, verify
 from cli.audit import audited
 from forecasting.errors import SwellcastError
 
@@ -18,6 +18,7 @@ app = typer.Typer(
 for commands in (serve, operate, train, verify, trade, exceedance, read, grib, backtest):
     app.add_typer(commands.app)
 app.add_typer(model.app, name="model")
+app.add_typer(phase.app, name="phase")
 app.add_typer(farm.app, name="farm")
 app.add_typer(farm.portfolio_app, name="portfolio")
 app.add_typer(alert.app, name="alert")

@@ -11,9 +11,8 @@ from forecasting.neural.gaussian import std_scale
 from forecasting.phase.base import PhaseModel, PhaseOptions, Prediction, Progress
 from forecasting.phase.storage import pack, unpack
 from forecasting.phase.windows import Layout, Windows
-from forecasting.phase.zone import predictable_zone
+from forecasting.phase.zone import WIDTH_95, predictable_zone
 
-WIDTH_95 = 2 * 1.959964
 # As shares of the input's variance.
 _PENALTIES = np.logspace(-9, 0, 19)
 # Shares of the usual spread, so that a flat window or an exact fit divides nothing by zero.
@@ -41,7 +40,7 @@ class Linear(PhaseModel):
         model = cls.uncalibrated(training, calibration, layout)
         mean, sd, *_ = model.predict(calibration.source)
         scale = max(std_scale(mean, sd, calibration.target), _LEAST_SD)
-        return replace(model, lead_sd=model.lead_sd * scale, zone_s=zone_of(layout, sd * scale))
+        return replace(model, lead_sd=model.lead_sd * scale, zone_s=zone_of(layout, sd * scale, calibration))
 
     @classmethod
     def uncalibrated(cls, training: Windows, calibration: Windows, layout: Layout) -> Self:
@@ -78,9 +77,11 @@ class Linear(PhaseModel):
         return cls(layout, **fields)
 
 
-def zone_of(layout: Layout, sd: Floats) -> tuple[float, float] | None:
-    """The predictable zone, from standard deviations by window and lead."""
-    return predictable_zone(layout.leads_s, WIDTH_95 * sd.mean(axis=0))
+def zone_of(layout: Layout, sd: Floats, windows: Windows) -> tuple[float, float] | None:
+    """The predictable zone, from the standard deviations predicted for these windows."""
+    return predictable_zone(
+        layout.leads_s, WIDTH_95 * np.sqrt(np.mean(sd**2, axis=0)), WIDTH_95 * float(windows.target.std())
+    )
 
 
 def _ridge(training: Windows, calibration: Windows) -> tuple[Floats, Floats]:

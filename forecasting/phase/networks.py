@@ -71,7 +71,7 @@ class CorrectedLinear(PhaseModel):
         size = np.sum(correction**2)
         share = float(np.clip(np.sum(correction * (calibration.target - base)) / size, 0, 1)) if size else 0.0
         scale = std_scale(base + share * correction, sd, calibration.target)
-        return replace(self, share=share, std_scale=scale, zone_s=zone_of(self.layout, sd * scale))
+        return replace(self, share=share, std_scale=scale, zone_s=zone_of(self.layout, sd * scale, calibration))
 
     def predict(self, windows: Floats) -> Prediction:
         base = self.ridge.predict(windows)

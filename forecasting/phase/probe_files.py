@@ -87,6 +87,8 @@ def read_probe(
         for file, step_s in zip(files, steps_s, strict=True)
         for record in _stretches(file, file.path.name if unique else str(file.path), step_s, rate_hz, scale)
     ]
+    if not records:
+        raise InputError(files[0].path, "has no two good samples in a row")
     return Probe(records, Sensor(column, from_column, unit, scale, GAP_STEPS * max(steps_s)))
 
 

@@ -5,7 +5,23 @@ import sys
 
 import typer
 
-from cli import alert, backtest, exceedance, farm, grib, model, operate, phase, read, serve, trade, train, user, verify
+from cli import (
+    alert,
+    backtest,
+    exceedance,
+    farm,
+    grib,
+    model,
+    operate,
+    phase,
+    read,
+    reconstruct,
+    serve,
+    trade,
+    train,
+    user,
+    verify,
+)
 from cli.audit import audited
 from forecasting.errors import SwellcastError
 
@@ -15,7 +31,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (serve, operate, train, verify, trade, exceedance, read, grib, backtest):
+for commands in (serve, operate, train, verify, trade, exceedance, read, grib, backtest, reconstruct):
     app.add_typer(commands.app)
 app.add_typer(model.app, name="model")
 app.add_typer(phase.app, name="phase")

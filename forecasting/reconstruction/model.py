@@ -3,34 +3,51 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
-from forecasting.distribution import LEVELS, Distribution
+from forecasting.distribution import LEVELS, Distribution, Floats
 from forecasting.errors import SwellcastError, TrainingError
 from forecasting.known import Known
 from forecasting.quantities import Variable
-from forecasting.reconstruction.cases import LEAST_HOURS, Case, fit_cases
-from forecasting.reconstruction.ridge import Linear
-from forecasting.reconstruction.series import Series, Windows, site_view
+from forecasting.reconstruction.cases import LEAST_HOURS, ROOTS, Case, Overlap, fit_cases
+from forecasting.reconstruction.methods import Learner, Lesson, Method, fit_learner, load_learner, method_named
+from forecasting.reconstruction.ridge import Linear, fit_ridge, standardised
+from forecasting.reconstruction.series import Series, Windows
+from forecasting.reconstruction.spread import Spread
+
+if TYPE_CHECKING:
+    from forecasting.reconstruction.selection import Selection
 
 FORMAT = 1
 _HEADER = "header.json"
+_LEARNER = "learner."
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """A method that takes over from the first case's regression, and how it scales that case's windows."""
+
+    method: Method
+    learner: Learner
+    centre: Floats
+    scale: Floats
 
 
 @dataclass(frozen=True)
 class Reconstruction:
-    """`trained_until` is the last hour it could learn from, counted as `Known.hour` is."""
+    """Each hour takes the first of `cases` whose inputs are fresh. `trained_until` counts as `Known.hour` does."""
 
     variable: Variable
     neighbours: tuple[str, ...]
     trained_until: int
     cases: tuple[Case, ...]
+    refinement: Refinement | None = None
 
     @classmethod
     def fit(
@@ -39,40 +56,89 @@ class Reconstruction:
         target: str,
         neighbours: Sequence[str],
         variable: Variable,
-        method: str = "ridge",
+        method: str = Method.RIDGE,
         deadline: float = math.inf,
     ) -> Self:
-        history = site_view(known, target).history(variable)[0]
-        reported = np.flatnonzero(np.isfinite(history))
-        cases = fit_cases(Windows(known, known.first_hour + reported), neighbours, np.log(history[reported]))
+        """Learns from everything up to `known.hour`. `deadline` is on `time.monotonic`."""
+        if target in neighbours:
+            raise SwellcastError(f"{target} cannot be its own neighbour")
+        overlap = Overlap.of(known, target, variable)
+        cases = fit_cases(overlap, neighbours)
         if not cases:
-            raise TrainingError(f"{target} shares fewer than {LEAST_HOURS} hours of {variable} with each neighbour")
-        return cls(variable, tuple(neighbours), known.hour, tuple(cases))
+            raise TrainingError(f"{target} has under {LEAST_HOURS} hours of {variable} in common with any neighbour")
+        return cls(variable, tuple(neighbours), known.hour, tuple(cases)).refined(overlap, method, deadline=deadline)
+
+    def refined(
+        self, overlap: Overlap, method: str, selection: "Selection | None" = None, deadline: float = math.inf
+    ) -> Self:
+        """This ridge reconstruction with `method` on its best inputs, or on those that the elastic net chose."""
+        method, cases = method_named(method), (selection.case, *self.cases) if selection else self.cases
+        if method == Method.RIDGE:
+            return replace(self, cases=cases)
+        first = cases[0]
+        windows, roots = overlap.examples(first.series, selection.offered if selection else ())
+        unseen = selection.unseen if selection else fit_ridge(windows, roots)[1]
+        scaled, centre, scale = standardised(windows)
+        lesson = Lesson(method, scaled, roots, first.linear(windows), unseen, selection is not None, deadline)
+        learner, unseen = fit_learner(lesson)
+        cases = (replace(first, spread=Spread.fit(unseen, roots)), *cases[1:])
+        return replace(self, cases=cases, refinement=Refinement(method, learner, centre, scale))
 
     def predict(self, known: Known, hours: ArrayLike) -> Distribution:
-        """By hour. NaN where every neighbour is silent."""
+        """By hour, from the neighbours' values up to that hour alone. NaN where every neighbour is silent."""
         windows = Windows(known, np.asarray(hours, dtype=np.int64))
         logs = np.full((len(windows.hours), len(LEVELS)), np.nan)
         for case in self.cases:
-            rows = np.isnan(logs[:, 0]) & windows.fresh(case.series)
-            logs[rows] = case.ridge(windows.read(case.series, rows))[:, None] + case.errors
-        return Distribution(logs)
+            rows = np.flatnonzero(np.isnan(logs[:, 0]) & windows.fresh(case.series))
+            if len(rows):
+                logs[rows] = case.spread.log_quantiles(self._roots(case, windows.read(case.series, rows)))
+        return Distribution(ROOTS[self.variable] * logs)
 
     def dump(self) -> bytes:
-        cases = [[case.series, case.ridge.intercept, case.errors.tolist()] for case in self.cases]
-        header = [FORMAT, self.variable, self.neighbours, self.trained_until, cases]
-        arrays = {str(index): case.ridge.weights for index, case in enumerate(self.cases)}
-        return save(arrays | {_HEADER: np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)})
+        header: dict[str, Any] = {
+            "format": FORMAT,
+            "variable": self.variable,
+            "neighbours": self.neighbours,
+            "trained_until": int(self.trained_until),
+            "method": self.refinement.method if self.refinement else Method.RIDGE,
+            "cases": [
+                [case.series, case.linear.intercept, case.spread.floor, case.spread.slope] for case in self.cases
+            ],
+        }
+        arrays = {f"weights.{index}": case.linear.weights for index, case in enumerate(self.cases)}
+        arrays["errors"] = np.array([case.spread.errors for case in self.cases])
+        if self.refinement:
+            arrays |= {"centre": self.refinement.centre, "scale": self.refinement.scale}
+            arrays |= {_LEARNER + name: array for name, array in self.refinement.learner.arrays().items()}
+        arrays[_HEADER] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
+        return save({name: np.ascontiguousarray(array) for name, array in arrays.items()})
 
     @classmethod
     def load(cls, blob: bytes) -> Self:
         try:
             arrays = load(blob)
-            _, variable, neighbours, until, stored = json.loads(arrays[_HEADER].tobytes())
-        except (SafetensorError, KeyError, ValueError) as error:
+            header = json.loads(arrays[_HEADER].tobytes())
+            if header["format"] > FORMAT:
+                raise SwellcastError(f"this reconstruction has format {header['format']}, from a newer release")
+            cases = tuple(
+                Case(
+                    tuple(Series(*each) for each in series),
+                    Linear(arrays[f"weights.{index}"], intercept),
+                    Spread(floor, slope, arrays["errors"][index]),
+                )
+                for index, (series, intercept, floor, slope) in enumerate(header["cases"])
+            )
+            method, refinement = Method(header["method"]), None
+            if method != Method.RIDGE:
+                own = {name.removeprefix(_LEARNER): arrays[name] for name in arrays if name.startswith(_LEARNER)}
+                refinement = Refinement(method, load_learner(method, own), arrays["centre"], arrays["scale"])
+            variable, neighbours = Variable(header["variable"]), tuple(header["neighbours"])
+            return cls(variable, neighbours, header["trained_until"], cases, refinement)
+        except (SafetensorError, LookupError, ValueError, TypeError) as error:
             raise SwellcastError(f"the stored reconstruction is damaged: {error}") from None
-        cases = [
-            Case(tuple(Series(*each) for each in series), Linear(arrays[str(index)], intercept), np.array(errors))
-            for index, (series, intercept, errors) in enumerate(stored)
-        ]
-        return cls(Variable(variable), tuple(neighbours), until, tuple(cases))
+
+    def _roots(self, case: Case, windows: Floats) -> Floats:
+        linear, refinement = case.linear(windows), self.refinement
+        if refinement is None or case is not self.cases[0]:
+            return linear
+        return refinement.learner((windows - refinement.centre) / refinement.scale, linear)

@@ -1,6 +1,7 @@
 """Ridge regression whose penalty is chosen on spans of time left out in turn."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -30,6 +31,12 @@ class Linear:
     weights: Floats
     intercept: float
 
+    @classmethod
+    def unscaled(cls, solution: Floats, centre: Floats, scale: Floats) -> Self:
+        """From the weights of flat standardised windows, followed by the intercept."""
+        weights = solution[:-1].reshape(-1, len(scale)) / scale
+        return cls(weights, float(solution[-1] - np.sum(weights * centre)))
+
     def __call__(self, windows: Floats) -> Floats:
         return np.tensordot(windows, self.weights, 2) + self.intercept
 
@@ -45,9 +52,7 @@ def fit_ridge(windows: Floats, targets: Floats) -> tuple[Linear, Floats]:
         [np.delete(part, -2, axis=1) @ _solutions(total - own) for part, own in zip(parts, moments, strict=True)]
     )
     best = np.mean((unseen - targets[:, None]) ** 2, axis=0).argmin()
-    solution = _solutions(total)[:, best]
-    weights = solution[:-1].reshape(windows.shape[1:]) / scale
-    return Linear(weights, float(solution[-1] - np.sum(weights * centre))), unseen[:, best]
+    return Linear.unscaled(_solutions(total)[:, best], centre, scale), unseen[:, best]
 
 
 def _solutions(moments: Floats) -> Floats:

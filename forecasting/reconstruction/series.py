@@ -1,7 +1,6 @@
-"""What a reconstruction reads: each neighbour's variables over the last two days."""
+"""What a reconstruction reads: each neighbour's variables over the last ten days."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,24 +12,19 @@ from forecasting.distribution import Floats
 from forecasting.errors import SwellcastError
 from forecasting.known import FRESH_REPORT_H, Known
 
-# A window's steps are means over these spans of age. Swell takes up to a day from buoy to buoy.
-AGES_H = (0, 1, 2, 4, 6, 8, 11, 14, 18, 24, 34, 48)
-STEPS = len(AGES_H) - 1
+# A window's steps are means over these spans of age. Swell takes up to a day from buoy to buoy,
+# and the long means tell the kind of weather.
+AGES_H = np.array([0, 1, 2, 4, 6, 9, 12, 16, 24, 48, 120, 240])
 
 HEIGHT = ("hs",)
 WAVES = (*HEIGHT, "te", "tp", "apd", "wave_dir_deg")
 WIND = (*WAVES, "wind_ms", "wind_dir_deg", "pressure_hpa")
-_IN_LOGS = ("hs", "te", "tp", "apd")
+_PERIODS = ("te", "tp", "apd")
 
 
 class Series(NamedTuple):
     site: str
     column: str
-
-    @property
-    def width(self) -> int:
-        """A direction is two numbers."""
-        return 2 if self.column.endswith("_deg") else 1
 
 
 def site_view(known: Known, site: str) -> Known:
@@ -41,22 +35,13 @@ def site_view(known: Known, site: str) -> Known:
 
 def window(known: Known, series: Series, hours: Hours) -> Floats:
     """By hour, step (oldest first) and part. NaN where the series has no fresh value; older gaps are bridged."""
-    if not len(hours):
-        return np.empty((0, STEPS, series.width))
-    span = np.arange(hours.min() - AGES_H[-1] - FRESH_REPORT_H, hours.max() + 1)
-    values = _parts(site_view(known, series.site), series.column, span)
-    held = pd.DataFrame(values).ffill(limit=FRESH_REPORT_H).to_numpy()
-    rows = hours - span[0]
-    steps, value = [], held[rows]
-    silent = np.isnan(value)
-    for newest, end in pairwise(AGES_H):
-        total = np.zeros_like(value)
-        for age in range(newest, end):
-            older = held[rows - age]
-            value = np.where(np.isnan(older) | silent, value, older)
-            total += value
-        steps.append(total / (end - newest))
-    return np.stack(steps[::-1], axis=1)
+    first = hours.min(initial=known.hour) - AGES_H[-1] - FRESH_REPORT_H
+    values = _parts(site_view(known, series.site), series.column, np.arange(first, hours.max(initial=first) + 1))
+    held = pd.DataFrame(values).ffill(limit=FRESH_REPORT_H)
+    # A gap takes the value that ends it, which is no later than any hour that has a fresh one.
+    sums = np.cumsum(held.bfill().fillna(0).to_numpy(), axis=0)
+    means = -np.diff(sums[(hours - first)[:, None] - AGES_H], axis=1) / np.diff(AGES_H)[:, None]
+    return np.where(np.isnan(held.to_numpy()[hours - first, None]), np.nan, means[:, ::-1])
 
 
 class Windows:
@@ -70,7 +55,7 @@ class Windows:
         """The hours at which all of `series` report."""
         return np.logical_and.reduce([np.isfinite(self._of(each)[:, -1, 0]) for each in series])
 
-    def read(self, series: Sequence[Series], rows: NDArray[np.bool_]) -> Floats:
+    def read(self, series: Sequence[Series], rows: NDArray[np.intp]) -> Floats:
         return np.concatenate([self._of(each)[rows] for each in series], axis=2)
 
     def _of(self, series: Series) -> Floats:
@@ -86,4 +71,6 @@ def _parts(site: Known, column: str, hours: Hours) -> Floats:
         # The wind as a vector, whose direction counts for nothing in a calm.
         length = site.observed("wind_ms", hours)[0] if column == "wind_dir_deg" else 1.0
         return np.stack([length * np.sin(angle), length * np.cos(angle)], axis=1)
-    return (np.log(np.where(values > 0, values, np.nan)) if column in _IN_LOGS else values)[:, None]
+    if column == "hs":
+        return np.sqrt(values)[:, None]
+    return (np.log(np.where(values > 0, values, np.nan)) if column in _PERIODS else values)[:, None]

@@ -1,0 +1,42 @@
+"""The random-forest baseline."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from sklearn.ensemble import RandomForestRegressor
+
+from forecasting.distribution import Floats
+from forecasting.errors import SwellcastError
+from forecasting.reconstruction.methods import Arrays, Lesson
+from forecasting.reconstruction.ridge import FOLDS, time_folds
+
+_TREES_A_FOLD = 20
+_HOURS_A_TREE = 1500
+
+
+@dataclass(frozen=True)
+class Forest:
+    """Each part is grown without one fold, which then measures its errors."""
+
+    parts: tuple[RandomForestRegressor, ...]
+
+    @classmethod
+    def fit(cls, lesson: Lesson) -> tuple[Self, Floats]:
+        flat, folds = lesson.windows.reshape(len(lesson.roots), -1), time_folds(len(lesson.roots))
+        parts, unseen = [], []
+        for fold in range(FOLDS):
+            rows = folds != fold
+            drawn = min(_HOURS_A_TREE, int(rows.sum()))
+            part = RandomForestRegressor(
+                _TREES_A_FOLD, min_samples_leaf=5, max_features=0.25, max_samples=drawn, random_state=fold
+            )
+            parts.append(part.fit(flat[rows], lesson.roots[rows]))
+            unseen.append(part.predict(flat[~rows]))
+        return cls(tuple(parts)), np.concatenate(unseen)
+
+    def __call__(self, windows: Floats, linear: Floats) -> Floats:
+        return np.mean([part.predict(windows.reshape(len(windows), -1)) for part in self.parts], axis=0)
+
+    def arrays(self) -> Arrays:
+        raise SwellcastError("a forest is a baseline and cannot be stored; fit another method")

@@ -1,0 +1,75 @@
+"""The methods beyond a regression. Each is imported when used, so that only networks load torch."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, Protocol, Self
+
+from numpy.typing import NDArray
+
+from forecasting.distribution import Floats
+from forecasting.errors import SwellcastError
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+class Method(StrEnum):
+    KERNEL = "kernel"
+    RIDGE = "ridge"
+    FOREST = "forest"
+    LSTM = "lstm"
+    SEQ2SEQ = "seq2seq"
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """Standardised windows and their roots, with the regression's estimates: as fitted, and from the other folds."""
+
+    method: Method
+    windows: Floats
+    roots: Floats
+    fitted: Floats
+    unseen: Floats
+    sparse: bool
+    deadline: float
+
+
+class Learner(Protocol):
+    @classmethod
+    def fit(cls, lesson: Lesson) -> tuple[Self, Floats]:
+        """The learner, and each example's estimate from the other folds."""
+
+    def __call__(self, windows: Floats, linear: Floats) -> Floats:
+        """Roots, from standardised windows and the regression's estimates."""
+
+    def arrays(self) -> Arrays: ...
+
+
+def method_named(name: str) -> Method:
+    if name not in list(Method):
+        raise SwellcastError(f"there is no reconstruction method {name!r}; choose from {', '.join(Method)}")
+    return Method(name)
+
+
+def fit_learner(lesson: Lesson) -> tuple[Learner, Floats]:
+    if lesson.method == Method.KERNEL:
+        from forecasting.reconstruction.kernel import Kernel
+
+        return Kernel.fit(lesson)
+    if lesson.method == Method.FOREST:
+        from forecasting.reconstruction.forest import Forest
+
+        return Forest.fit(lesson)
+    from forecasting.reconstruction.network import Correction
+
+    return Correction.fit(lesson)
+
+
+def load_learner(method: Method, arrays: Arrays) -> Learner:
+    if method == Method.KERNEL:
+        from forecasting.reconstruction.kernel import Kernel
+
+        return Kernel(**arrays)
+    from forecasting.reconstruction.network import Correction
+
+    return Correction.from_arrays(arrays)

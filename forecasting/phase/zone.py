@@ -1,0 +1,35 @@
+"""The predictable zone from the width of a model's 95 % interval: Zhang et al., section 4.2.2."""
+
+import numpy as np
+
+from forecasting.distribution import Floats
+
+# The width of a Gaussian's central 95 %, in standard deviations.
+WIDTH_95 = 3.919928
+_THRESHOLD_SHARE = 0.25
+# The smoothing kernel's standard deviation, as a share of the number of leads.
+_SMOOTHING_SHARE = 0.01
+
+
+def predictable_zone(leads_s: Floats, width_95: Floats, sea_width: float | None = None) -> tuple[float, float] | None:
+    """The first and last lead of the run around the narrowest interval that is under a quarter of the way to the widest.
+
+    `sea_width` is the 95 % width of the sea itself, which then counts as the widest. Without it, a horizon that is
+    predictable throughout would be cut at its own ripples, and one that is nowhere predictable would get a zone.
+    """
+    width = _smoothed(np.asarray(width_95, dtype=float))
+    best = int(width.argmin())
+    widest = width.max() if sea_width is None else sea_width
+    if not np.isfinite(width).all() or (sea_width is not None and width[best] >= (1 - _THRESHOLD_SHARE) * sea_width):
+        return None
+    threshold = width[best] + _THRESHOLD_SHARE * (widest - width[best])
+    outside = np.flatnonzero(width > threshold * (1 + 1e-9))
+    first, last = outside[outside < best].max(initial=-1) + 1, outside[outside > best].min(initial=len(width)) - 1
+    return float(leads_s[first]), float(leads_s[last])
+
+
+def _smoothed(values: Floats) -> Floats:
+    spread = _SMOOTHING_SHARE * len(values)
+    reach = int(np.ceil(4 * spread))
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / spread) ** 2)
+    return np.convolve(np.pad(values, reach, mode="edge"), kernel / kernel.sum(), mode="valid")

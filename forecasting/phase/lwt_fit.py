@@ -47,8 +47,7 @@ class Propagator:
         steps = layout.window_steps
         lags = np.array(layout.leads) + np.arange(steps)[::-1, None]
         size = 2 * next_fast_len(_GRID_SPANS * (steps + int(abs(lags).max())) // 2)
-        tapered = source[:: -(-len(source) // _MOST_SPECTRUM_WINDOWS)] * np.hanning(steps + 2)[1:-1]
-        energy = np.mean(abs(np.fft.rfft(tapered, size)[:, 1:]) ** 2, axis=0)
+        energy = energy_shares(source, size)[1:]
         energy /= energy.sum()
         covariance = toeplitz(_lagged(energy)[:steps]) + _NOISE_SHARE * np.eye(steps)
         omega = 2 * np.pi * np.fft.rfftfreq(size, 1 / layout.rate_hz)[1:]
@@ -115,6 +114,13 @@ class Propagator:
             match = (np.exp(1j * np.outer(lengths_m, Passage(1, *bed).phase_lag(self.omega[band]))) @ cross).real
             trials.append((match.max(), Passage(float(lengths_m[match.argmax()]), *map(float, bed))))
         return max(trials, key=lambda trial: trial[0])[1]
+
+
+def energy_shares(windows: Floats, size: int) -> Floats:
+    """The mean spectrum of centred windows, at the frequencies of a real transform of this size. It sums to one."""
+    tapered = windows[:: -(-len(windows) // _MOST_SPECTRUM_WINDOWS)] * np.hanning(windows.shape[1] + 2)[1:-1]
+    energy = np.mean(abs(np.fft.rfft(tapered, size)) ** 2, axis=0)
+    return np.asarray(energy / energy.sum())
 
 
 def _lagged(spectrum: Floats | Complexes) -> Floats:

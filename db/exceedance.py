@@ -44,9 +44,10 @@ def latest_outlook(
         sea = latest_forecast(connection, target, Variable(variable), published_by=published_by)
         if sea is None:
             return None
-        return Outlook(sea.issue_time, sea.revision, sea.status, sea.quantiles["lead_h"].to_numpy(), sea.distribution)
+        leads = sea.quantiles["lead_h"].to_numpy()
+        return Outlook(sea.issue_time, sea.revision, sea.status, leads, sea.distribution, sea.neighbours)
     power = latest_power(connection, target, published_by=published_by)
-    return None if power is None else Outlook(power.issue_time, power.revision, power.status, LEADS_H, power.paths)
+    return power and Outlook(power.issue_time, power.revision, power.status, LEADS_H, power.paths, power.neighbours)
 
 
 def default_threshold(connection: Connection, target: Target, variable: str, issue_time: datetime) -> float:

@@ -49,6 +49,8 @@ class Export:
 
     def told_to(self, visible: Collection[str] | None) -> "Export":
         """Without the names of the neighbours whose keys are not among `visible`. None is all."""
+        if visible is None:
+            return self
         told = {each: as_told(each, visible) for each in self.table["neighbours"].unique()}
         return Export(self.request, self.table.assign(neighbours=self.table["neighbours"].map(told).astype("str")))
 

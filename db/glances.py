@@ -30,7 +30,7 @@ def _packed(columns: Sequence[str]) -> str:
 _NEWEST_HEIGHTS = text(f"""
     SELECT issue.*, ({_packed(QUANTILE_COLUMNS)} AND lead_h <= :hours) AS leads
     FROM unnest(CAST(:ids AS int[])) AS site (id), LATERAL (
-        SELECT id, site_id, issue_time, status, last_report, guidance_run FROM forecasts
+        SELECT id, site_id, issue_time, status, last_report, guidance_run, neighbours FROM forecasts
         WHERE published AND site_id = site.id AND variable = 'hs'
         ORDER BY issue_time DESC, revision DESC LIMIT 1
     ) AS issue""")
@@ -50,6 +50,7 @@ class HeightGlance:
     status: Status
     last_report: datetime | None
     guidance_run: datetime | None
+    neighbours: str
     leads: np.ndarray
     distribution: Distribution
 
@@ -59,7 +60,7 @@ def latest_heights(connection: Connection, sites: Sequence[Site], hours: int) ->
     glances = {}
     for row in connection.execute(_NEWEST_HEIGHTS, {"ids": [site.id for site in sites], "hours": hours}):
         values = _unpacked(row.leads, QUANTILE_COLUMNS)
-        header = row.issue_time, Status(row.status), row.last_report, row.guidance_run
+        header = row.issue_time, Status(row.status), row.last_report, row.guidance_run, row.neighbours
         glances[row.site_id] = HeightGlance(*header, values[:, 0], Distribution.from_quantiles(values[:, 1:]))
     return glances
 

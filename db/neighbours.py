@@ -6,7 +6,8 @@ from datetime import datetime
 from sqlalchemy import Connection, insert, select
 
 from db.reconstruction_schema import neighbour_sets
-from db.sites import Site, sites_in_service
+from db.sites import Site, list_sites, sites_in_service
+from db.users import User
 from forecasting.errors import SwellcastError
 
 # There is a regression for each subset of them.
@@ -36,6 +37,17 @@ def neighbours_of(connection: Connection, sites: Sequence[Site], at: datetime) -
     query = select(table.site_id, table.neighbours).where(table.site_id.in_([s.id for s in sites]), table.set_at <= at)
     newest = {row.site_id: row.neighbours for row in connection.execute(query.order_by(table.id))}
     return {site_id: keys for site_id, keys in newest.items() if keys}
+
+
+def ever_had_neighbours(connection: Connection, site: Site) -> bool:
+    return connection.scalar(select(neighbour_sets.c.id).filter_by(site_id=site.id).limit(1)) is not None
+
+
+def visible_keys(connection: Connection, user: User) -> frozenset[str] | None:
+    """Of the sites that the user may see, retired ones too. None is all."""
+    if user.all_sites:
+        return None
+    return frozenset(site.key for site in list_sites(connection, retired=True) if user.may_see(site))
 
 
 def as_told(neighbours: str, visible: Collection[str] | None) -> str:

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from cli.output import say
 from cli.stack.demo_history import show_history
+from cli.stack.demo_outage import choose_neighbours
 from db.connect import connect
 from db.networks import Slot
 from db.promotions import Decision, list_networks, list_promotions, promote
@@ -29,6 +30,11 @@ _KEYS = [station.id.lower() for station in DEMO_STATIONS if not station.has_outa
 
 def fill_demo(settings: Settings, deployments: Mapping["Deployment", UUID]) -> None:
     """All that can wait until the first forecast is out."""
+    from flows.deployments import CYCLE
+    from flows.runs import start_run, wait_for_run
+
+    if helped := choose_neighbours(settings):
+        wait_for_run(start_run(deployments[CYCLE], sites=helped, rerun=True), _WAIT_S)
     show_history(settings)
     show_networks(settings, deployments)
     say("The demo is complete.")

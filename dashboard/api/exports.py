@@ -14,6 +14,7 @@ from dashboard.api.links import export_request
 from dashboard.api.queries import ExportQuery, ForecastQuery
 from db.exports import export
 from db.forecast_identity import refuse_hidden_members
+from db.neighbours import visible_keys
 from db.portfolios import Portfolio
 from db.users import Role, visible_target
 from forecasting.products.file_formats import MEDIA_TYPES, iso_times
@@ -38,6 +39,7 @@ def read_forecast(request: Request, user: Caller, target: str, query: Annotated[
         variable = query.variable or ("power" if isinstance(found, Portfolio) else None)
         made = export(connection, export_request(found.key, query.model_dump() | {"variable": variable}))
         refuse_hidden_members(connection, user, found, issues_of(made))
+        made = made.told_to(visible_keys(connection, user))
     issue_time, revision = max(issues_of(made))
     about = {"target": found.key, "variable": made.request.variable, "simulated": found.simulated}
     local = {name: iso_times(made.table[name]) for name in ("start_local", "end_local")}
@@ -56,7 +58,10 @@ def download_export(request: Request, user: Caller, target: str, query: Annotate
         raise HTTPException(403, "bids are for traders and admins")
     with database(request).connect() as connection:
         found = visible_target(connection, user, target)
-        file = request.app.state.files.get(connection, found, export_request(found.key, query.model_dump()))
+        files, wanted = request.app.state.files, export_request(found.key, query.model_dump())
+        file = files.get(connection, found, wanted)
+        if file.names_neighbours and (visible := visible_keys(connection, user)) is not None:
+            file = files.get(connection, found, wanted, visible)
         refuse_hidden_members(connection, user, found, file.issues)
     headers = {"ETag": file.etag, "Content-Disposition": f'attachment; filename="{file.name}"'}
     if file.etag in request.headers.get("if-none-match", ""):

@@ -36,6 +36,7 @@ class File:
     name: str
     etag: str
     issues: frozenset[Identity]
+    names_neighbours: bool
 
 
 class Files:
@@ -47,15 +48,20 @@ class Files:
         self._prepared: dict[ExportRequest, Identity] = {}
         self._stopping = threading.Event()
 
-    def get(self, connection: Connection, target: Target, request: ExportRequest) -> File:
+    def get(
+        self, connection: Connection, target: Target, request: ExportRequest, visible: frozenset[str] | None = None
+    ) -> File:
+        """With `visible`, the file names only the neighbours that have those keys."""
         identity = sole_forecast(connection, target, request)
-        key = request.model_dump_json(), target.time_zone, target.simulated, identity
+        key = request.model_dump_json(), target.time_zone, target.simulated, identity, visible
         with self._lock:
             file = self._files.get(key)
         if file is None:
-            made = export(connection, request)
+            made = export(connection, request).told_to(visible)
             etag = f'"{hashlib.sha256(made.content).hexdigest()[:32]}"'
-            file = File(made.content, made.media_type, made.file_name, etag, issues_of(made))
+            file = File(
+                made.content, made.media_type, made.file_name, etag, issues_of(made), any(made.table["neighbours"])
+            )
             # A newer forecast may have come out since its identity was read.
             if file.issues == {identity}:
                 with self._lock:

@@ -12,6 +12,7 @@ from dashboard.api.queries import AlertQuery, ExceedanceQuery
 from db.alerts import active_alerts, past_alerts
 from db.exceedance import check_target, default_threshold, latest_outlook
 from db.forecast_identity import refuse_hidden_members
+from db.neighbours import as_told, visible_keys
 from db.portfolios import Target
 from db.users import visible_portfolios, visible_sites, visible_target
 from forecasting.clock import iso, parse_time
@@ -54,6 +55,7 @@ class Exceedance(BaseModel):
     issue_time: datetime
     revision: int
     status: str
+    neighbours: str
     rows: list[Chance]
 
 
@@ -89,6 +91,7 @@ def read_exceedance(
         if outlook is None:
             raise NoForecastError(f"no {quantity} forecast for {found.key} was published by {iso(by) if by else 'now'}")
         refuse_hidden_members(connection, user, found, [(outlook.issue_time, outlook.revision)])
+        neighbours = as_told(outlook.neighbours, visible_keys(connection, user))
         if query.curve is not None:
             table = outlook.curve(query.curve)
         elif query.threshold is not None:
@@ -103,6 +106,7 @@ def read_exceedance(
         issue_time=outlook.issue_time,
         revision=outlook.revision,
         status=outlook.status,
+        neighbours=neighbours,
         rows=[Chance(**row) for row in records(table)],
     )
 

@@ -38,6 +38,11 @@ def fan_chart(
             traces.append(line | {"legendgroup": "earlier", "showlegend": column == "q50"})
     if len(run := picture.guidance[start:end]):
         traces.append(_line(local_times(run.index, zone), run, "Raw ECMWF", unit, PURPLE, dash="dash"))
+    if picture.reconstructed is not None and len(rebuilt := picture.reconstructed.loc[start:]):
+        above, below = (rebuilt["q95"] - rebuilt["q50"]).to_numpy(), (rebuilt["q50"] - rebuilt["q05"]).to_numpy()
+        bars = {"array": above, "arrayminus": below, "color": translucent(GREY, 0.4), "thickness": 1, "width": 0}
+        dots = _dots(rebuilt["q50"], zone, "Reconstructed, not measured", unit, GREY, symbol="diamond-open")
+        traces.append(dots | {"error_y": bars})
     traces.append(_dots(picture.observed[start:end], zone, picture.observed_name, unit, ORANGE))
 
     first, issued, last = local_times(pd.DatetimeIndex([start, issue, end]), zone)

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from dashboard.api.links import export_path
 from db.exports import Export, export
 from db.forecast_identity import refuse_hidden_members
+from db.neighbours import visible_keys
 from db.users import User, visible_target
 from forecasting.products.trader_request import ExportRequest
 
@@ -28,7 +29,7 @@ def pinned_export(connection: Connection, user: User, request: ExportRequest, no
         made = export(connection, request.model_copy(update=pin))
     issues = made.table.dropna(subset="issue_time").groupby(["issue_time", "revision"]).size().index
     refuse_hidden_members(connection, user, target, frozenset((time.to_pydatetime(), int(n)) for time, n in issues))
-    return made
+    return made.told_to(visible_keys(connection, user))
 
 
 def curl_line(origin: str, request: ExportRequest, file_name: str) -> str:

@@ -70,7 +70,8 @@ def _condition(waves: HeightGlance | None, power: PowerSummary | None, now: date
         return "No forecast", "bad"
     if power and is_late(power.issue_time, now) and not is_late(waves.issue_time, now):
         return "Power late", "bad"
-    return condition(waves.issue_time, power.status if power and waves.status == Status.OK else waves.status, now)
+    shown = power if power and waves.status == Status.OK else waves
+    return condition(waves.issue_time, shown.status, now, shown.neighbours)
 
 
 def _storm(waves: HeightGlance | None, threshold: float | None, now: datetime) -> Storm | None:

@@ -7,7 +7,7 @@ import streamlit as st
 
 from dashboard.shell.markup import Html, Tone, badge, joined, note, tag
 from dashboard.shell.page import Page
-from dashboard.shell.text import format_age, format_time
+from dashboard.shell.text import format_age, format_time, plain
 from forecasting.clock import CYCLE_DELAY, CYCLE_H, due_issue
 from forecasting.known import Status
 
@@ -31,10 +31,25 @@ def is_late(issue_time: datetime, now: datetime) -> bool:
     return bool(issue_time < due_issue(now - _CYCLE_GRACE))
 
 
-def condition(issue_time: datetime, status: Status, now: datetime) -> tuple[str, Tone]:
+def condition(issue_time: datetime, status: Status, now: datetime, neighbours: str = "") -> tuple[str, Tone]:
     if is_late(issue_time, now):
         return "Late", "bad"
-    return (DEGRADED[status][0], "warn") if status in DEGRADED else ("OK", "good")
+    return (_label(status, neighbours), "warn") if status in DEGRADED else ("OK", "good")
+
+
+def warn_if_degraded(page: Page, status: Status, neighbours: str) -> None:
+    """`neighbours` are keys. Those of sites that the reader may not see are not named."""
+    if neighbours:
+        names = {site.key: site.name for site in page.sites}
+        told = " and ".join(sorted({plain(names.get(key, "another site")) for key in neighbours.split()}))
+        also = "the wave model and on " if status == Status.NO_BUOY else ""
+        st.warning(
+            f"The buoy is silent. This forecast rests on {also}values reconstructed from {told}, "
+            "and is widened for their error.",
+            icon=":material/warning:",
+        )
+    elif status in DEGRADED:
+        st.warning(DEGRADED[status][1], icon=":material/warning:")
 
 
 def warn_if_late(page: Page, issue_time: datetime) -> None:
@@ -63,11 +78,15 @@ def show_facts(
     st.html(tag("div", state, *(tag("span", note(label), " ", fact) for label, fact in facts), class_="sc-facts"))
 
 
-def state_badges(issue_time: datetime, status: Status, now: datetime) -> Html:
+def state_badges(issue_time: datetime, status: Status, now: datetime, neighbours: str = "") -> Html:
     """A late forecast may be degraded too."""
     both = is_late(issue_time, now) and status in DEGRADED
-    extra = (" ", badge(DEGRADED[status][0], "warn")) if both else ()
-    return tag("span", badge(*condition(issue_time, status, now)), joined(*extra))
+    extra = (" ", badge(_label(status, neighbours), "warn")) if both else ()
+    return tag("span", badge(*condition(issue_time, status, now, neighbours)), joined(*extra))
+
+
+def _label(status: Status, neighbours: str) -> str:
+    return "No buoy, from neighbours" if neighbours else DEGRADED[status][0]
 
 
 def _next_due(issue_time: datetime) -> datetime:

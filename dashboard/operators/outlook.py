@@ -14,6 +14,7 @@ from db.glances import past_issues, read_farms
 from db.inputs import read_guidance, read_observations
 from db.portfolios import Target
 from db.power_forecasts import PowerSummary, latest_power, latest_power_summaries
+from db.reconstructions import read_reconstructed
 from db.sites import Site
 from forecasting.clock import HORIZON_H, LEADS_H
 from forecasting.physics import flux_kw_per_m
@@ -40,6 +41,7 @@ class Picture:
     last_report: datetime | None = None
     guidance_run: datetime | None = None
     power: PowerSummary | None = None
+    reconstructed: pd.DataFrame | None = None
 
     @property
     def unit(self) -> str:
@@ -60,17 +62,22 @@ def read_waves(connection: Connection, site: Site, variable: Variable) -> Pictur
         return None
     issue, quantiles = forecast.issue_time, forecast.quantiles
     threshold = default_thresholds(connection, [site], variable, issue)[site.id] or quantiles["q95"].max()
+    observed = _sea(connection, [site], issue).set_index("time")[variable.value].dropna()
+    # A report that came late takes the place of what was reconstructed.
+    rebuilt = read_reconstructed(connection, site, variable, issue - PAST, issue).drop(observed.index, errors="ignore")
+    leads = quantiles["lead_h"].to_numpy()
     return Picture(
         site,
         Quantity(variable),
-        Outlook(issue, forecast.revision, forecast.status, quantiles["lead_h"].to_numpy(), forecast.distribution),
+        Outlook(issue, forecast.revision, forecast.status, leads, forecast.distribution, forecast.neighbours),
         quantiles,
-        _sea(connection, [site], issue).set_index("time")[variable.value].dropna(),
+        observed,
         _run(connection, site, forecast.guidance_run)[variable.value].dropna(),
         past_issues(connection, site, variable, issue - PAST),
         float(threshold),
         forecast.last_report,
         forecast.guidance_run,
+        reconstructed=rebuilt if len(rebuilt) else None,
     )
 
 
@@ -90,7 +97,7 @@ def read_power(connection: Connection, target: Target) -> Picture | None:
     return Picture(
         target,
         Quantity.POWER,
-        Outlook(issue, power.revision, power.status, LEADS_H, power.paths),
+        Outlook(issue, power.revision, power.status, LEADS_H, power.paths, power.neighbours),
         summary.quantiles,
         _output(farms, _sea(connection, sites, issue)),
         guidance,

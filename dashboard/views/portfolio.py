@@ -33,7 +33,7 @@ def _draw(page: Page) -> None:
     elif not set(power.members) <= {site.key for site in page.sites} | {site.key for site in portfolio.sites}:
         st.info("This portfolio's sites have changed. Its total will appear after the next cycle.")
     else:
-        state = freshness.state_badges(power.issue_time, power.status, page.now)
+        state = freshness.state_badges(power.issue_time, power.status, page.now, power.neighbours)
         if power.missing and not freshness.is_late(power.issue_time, page.now):
             state = badge("Incomplete", "bad")
         waves = [each.waves for each in fleet if each.waves]

@@ -36,13 +36,12 @@ def _draw(page: Page) -> None:
         st.info("There is no forecast of this yet. It will appear here once a cycle has had data to make one.")
         return
     issue_time, status = picture.outlook.issue_time, Status(picture.outlook.status)
-    state = freshness.state_badges(issue_time, status, page.now)
+    state = freshness.state_badges(issue_time, status, page.now, picture.outlook.neighbours)
     inputs = [picture.last_report], [picture.guidance_run]
     freshness.show_facts(page, state, issue_time, *inputs, picture.outlook.revision)
     # One slot for any number of notices, so that what follows keeps its state when one appears.
     with st.container():
         freshness.warn_if_late(page, issue_time)
-        if status in freshness.DEGRADED:
-            st.warning(freshness.DEGRADED[status][1], icon=":material/warning:")
+        freshness.warn_if_degraded(page, status, picture.outlook.neighbours)
         panels.warn_of_alerts(page, alerts)
     panels.show_forecast(page, picture, hours)

@@ -10,7 +10,7 @@ from dashboard.api.links import export_path
 from dashboard.charts.delivery import delivery_chart
 from dashboard.desks.address import origin
 from dashboard.desks.pinning import curl_line, pinned_export
-from dashboard.operators.freshness import DEGRADED, REFRESH_S, warn_if_late
+from dashboard.operators.freshness import DEGRADED, REFRESH_S, warn_if_degraded, warn_if_late
 from dashboard.operators.tables import say_no_sites
 from dashboard.shell import controls
 from dashboard.shell.charts import show_chart
@@ -102,9 +102,9 @@ def _warn(page: Page, request: ExportRequest, table: pd.DataFrame) -> None:
         gate = market_calendar(request.market, "UTC").gate(request.day)
         if gate > page.now:
             st.info(f"The gate is still open, until {format_time(gate, page.zone)}. This is what is known so far.")
-    for status, (_, meaning) in DEGRADED.items():
-        if (table["status"] == status).any():
-            st.warning(meaning, icon=":material/warning:")
+    for status in DEGRADED:
+        for neighbours in table.loc[table["status"] == status, "neighbours"].unique():
+            warn_if_degraded(page, status, neighbours)
     if missing := sorted(set(" ".join(table["missing_sites"]).split())):
         st.warning(f"The total lacks {plain(', '.join(missing))}, which had no forecast.", icon=":material/warning:")
     if empty := int((table["status"] == NOT_ISSUED).sum()):

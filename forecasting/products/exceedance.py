@@ -41,6 +41,7 @@ class Outlook:
     status: str
     leads: Hours
     forecast: Distribution | PowerPaths
+    neighbours: str = ""
 
     def chances(self, threshold: float) -> Floats:
         """Of the threshold or more, in the hour that ends at each lead."""

@@ -84,7 +84,7 @@ def _reconstructions(known: Known) -> dict[Variable, Reconstruction]:
     for variable in Variable:
         # A buoy may give no period.
         with suppress(TrainingError):
-            fitted[variable] = Reconstruction.fit(known, known.sites[0], known.sites[1:], variable)
+            fitted[variable] = Reconstruction.fit(known, known.sites[0], known.sites[1:], variable, "ridge")
     return fitted
 
 

@@ -29,6 +29,7 @@ def test_a_first_start_with_no_feed_says_so_and_a_flow_run_forecasts_the_simulat
             connection.scalar(text(newest.format(*names))) for names in [("reports", "time"), ("guidance", "run_time")]
         ]
     assert [forecast.status for forecast in forecasts] == ["ok", "no_buoy", "ok"]
+    assert [forecast.neighbours for forecast in forecasts] == ["", "demo1", ""]
     assert all(site.simulated for site in sites)
     assert all(forecast.flow_run_id for forecast in forecasts)
     assert origins == ["live", "live"]

@@ -14,16 +14,18 @@ from streamlit.testing.v1 import AppTest
 from dashboard import viewer
 from dashboard.operators.fleet import read_fleet
 from dashboard.operators.freshness import is_late
+from dashboard.shell.text import plain
 from db.exceedance import refresh_thresholds
 from db.farms import farm_versions, set_farm
 from db.forecasts import NewForecast, ensure_partitions, store_forecasts
 from db.glances import past_issues
 from db.portfolios import set_portfolio
 from db.power_forecasts import ensure_power_partition, store_power
-from db.sites import add_site, list_sites
+from db.reconstructions import store_outage_model, store_reconstructed
+from db.sites import add_site, get_site, list_sites
 from db.users import Role, add_user
 from flows.importing import store_history
-from forecasting.clock import LEADS_H, due_issue
+from forecasting.clock import LEADS_H, due_issue, to_hour
 from forecasting.distribution import Distribution
 from forecasting.known import InputState, Status
 from forecasting.products.devices import generic_device
@@ -39,10 +41,10 @@ NAME = '<img src=x> "=*a*"'
 PATHS = PowerPaths(np.linspace(0, 10, 501)[:, None].repeat(len(LEADS_H), 1), np.zeros((501, len(LEADS_H)), bool), 10)
 
 
-def publish(engine, site, issue, status=Status.OK, median=2):
+def publish(engine, site, issue, status=Status.OK, median=2, neighbours=()):
     ensure_partitions(engine, issue)
     heights = Distribution.lognormal(np.full(len(LEADS_H), np.log(median)), np.full(len(LEADS_H), 0.3))
-    new = NewForecast(site, Variable.HS, "rls", "1", InputState(status, issue, None), heights)
+    new = NewForecast(site, Variable.HS, "rls", "1", InputState(status, issue, None, neighbours), heights)
     with engine.begin() as connection:
         store_forecasts(connection, [new], issue, issue)
 
@@ -145,6 +147,22 @@ def test_the_site_page_draws_the_published_distribution(issue, visit):
     assert f"{issue + 9 * HOUR:%H:%M} JST" in html(app)
     assert "out of date" in said(visit("site", target="demo3").error)
     assert "buoy is silent" in said(visit("site", target="demo2").warning)
+
+
+def test_an_outage_names_only_the_neighbours_that_the_reader_may_see(engine, issue, visit):
+    with engine.begin() as connection:
+        site, user = get_site(connection, "demo2"), add_user(connection, "tia", Role.OPERATOR, None, ["demo2"])
+        version = {"trained_at": issue, "trained_until": issue, "shared_days": 99, "verdicts": {}}
+        store_outage_model(connection, site, neighbours=["demo1"], **version)
+        values = {Variable.HS: Distribution.lognormal(np.log([3, 4]), 0.1)}
+        store_reconstructed(connection, site, 1, to_hour(issue) + np.array([-1, 0]), values)
+    publish(engine, site, issue, Status.CLIMATOLOGY, neighbours=("demo1",))
+    app = visit("site", target="demo2")
+    assert f"reconstructed from {plain(f'{NAME} 1')}," in said(app.warning)
+    assert "usual range" not in said(app.warning)
+    np.testing.assert_allclose(dict(traces(app, 0))["Reconstructed, not measured"], [3, 4], rtol=1e-5)
+    assert "reconstructed from another site," in said(visit("site", user, target="demo2").warning)
+    assert "No buoy, from neighbours" in html(visit("overview"))
 
 
 def test_reserve_and_a_portfolio_that_lacks_a_site(issue, visit):

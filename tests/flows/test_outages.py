@@ -12,6 +12,7 @@ from db.neighbours import set_neighbours
 from db.reconstructions import read_reconstructed
 from db.sites import add_site
 from flows import outages
+from flows.batch import Issue, issue_batch
 from flows.challenges import Rules
 from flows.importing import store_history
 from flows.outage_training import suggest_neighbours, train_for_outages
@@ -32,7 +33,7 @@ FIRST, DAY = pd.Timestamp("2025-03-10T09Z"), pd.Timedelta(days=1)
 
 def add(world, key, position=None, days=130):
     with world.engine.begin() as connection:
-        site = add_site(connection, key, position=position)
+        site = add_site(connection, key, position=position, simulated=True)
         store_history(connection, site, world.sea.reports(key, FIRST - days * DAY, FIRST + DAY))
     return site
 
@@ -47,7 +48,7 @@ def width(forecast):
 
 
 def test_an_outage_from_training_to_verification(world, monkeypatch, caplog):
-    add(world, "demo1")
+    near = add(world, "demo1")
     site = add(world, "demo2")
     with world.engine.begin() as connection:
         set_farm(connection, site, Farm(generic_device(), 20))
@@ -88,7 +89,8 @@ def test_an_outage_from_training_to_verification(world, monkeypatch, caplog):
 
     # Stored state goes on as if there were no neighbours, and nothing is scored against their values.
     world.wait(11)
-    assert again().neighbours == "demo1"
+    issue_batch(world.engine, [near, site], Issue(world.now.floor("h"), world.now, published_at=world.now))
+    assert world.forecast("demo2").neighbours == "demo1"
     states = world.sql(f"SELECT state FROM model_states WHERE site_id = {site.id} AND variable = 'hs'")
     with world.engine.connect() as connection:
         known = load_known(connection, [site], world.now, world.now)
@@ -110,7 +112,8 @@ def test_neighbours_are_suggested_by_distance_and_correlation(world):
     site = add(world, "demo2", (44.0, -124.0), days=80)
     add(world, "demo1", (45.0, -124.0), days=80), add(world, "demo3", days=30)
     with world.engine.begin() as connection:
-        add_site(connection, "far", position=(0, 0)), add_site(connection, "empty", position=(44.1, -124))
+        for key, position in (("far", (0, 0)), ("empty", (44.1, -124))):
+            add_site(connection, key, position=position, simulated=True)
         table = suggest_neighbours(connection, site, 600).set_index("neighbour")
     assert table["suggested"].to_dict() == {"demo1": True, "demo3": False, "empty": False}
     assert table.loc["demo1", "distance_km"] == pytest.approx(111.2, abs=0.1)

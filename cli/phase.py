@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cli import phase_options as shared
+from cli import phase_stream
 from cli.output import csv_cell, replacing, say
 from cli.read_options import DateOrderOption, DecimalOption, TimezoneOption
 from forecasting.errors import SwellcastError
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from forecasting.phase.base import PhaseOptions
 
 app = typer.Typer(help="Predict single waves, seconds ahead.", no_args_is_help=True)
+app.add_typer(phase_stream.app)
 
 
 def _fit_command(

@@ -22,6 +22,7 @@ _PAGES = [
     Entry("Portfolio", "portfolio", "portfolio"),
     Entry("Trading", "trading", "trading", frozenset({Role.TRADER, Role.ADMIN})),
     Entry("Skill", "skill", "skill"),
+    Entry("Waves", "waves", "waves"),
     Entry("Account", "account", "account"),
     *(Entry(title, path, f"admin.{path}", frozenset({Role.ADMIN}), "Admin") for path, title in _ADMIN_PAGES.items()),
 ]

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from cli.output import say
 from cli.stack.demo_history import show_history
 from cli.stack.demo_outage import choose_neighbours
+from cli.stack.demo_replay import add_demo_replay
 from db.connect import connect
 from db.networks import Slot
 from db.promotions import Decision, list_networks, list_promotions, promote
@@ -33,6 +34,7 @@ def fill_demo(settings: Settings, deployments: Mapping["Deployment", UUID]) -> N
     from flows.deployments import CYCLE
     from flows.runs import start_run, wait_for_run
 
+    add_demo_replay(connect(settings))
     if helped := choose_neighbours(settings):
         wait_for_run(start_run(deployments[CYCLE], sites=helped, rerun=True), _WAIT_S)
     show_history(settings)

@@ -62,7 +62,6 @@ def reconstruct(
     from forecasting.reconstruction.model import Reconstruction
     from forecasting.reconstruction.records import read_stations
     from forecasting.reconstruction.scores import score_row
-    from forecasting.reconstruction.selection import select
 
     chosen, neighbours = method_named(method), _neighbour_files(sources)
     _refuse_clashes(target, [path for paths in neighbours.values() for path in paths], out, report)
@@ -86,8 +85,11 @@ def reconstruct(
         raise SwellcastError("no usable neighbour reports in the test period")
 
     overlap = Overlap.of(past, _TARGET, variable)
-    selection = select(overlap, list(neighbours)) if elastic_net or report else None
-    if selection:
+    selection = None
+    if elastic_net or report:
+        from forecasting.reconstruction.selection import select
+
+        selection = select(overlap, list(neighbours))
         _show_selection(selection, report)
     label = f"{chosen}+elastic-net" if elastic_net else str(chosen)
     for name, kind, inputs in ((label, chosen, selection if elastic_net else None), ("forest", Method.FOREST, None)):

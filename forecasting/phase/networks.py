@@ -10,11 +10,10 @@ from forecasting.distribution import Floats
 from forecasting.errors import SwellcastError
 from forecasting.neural.ensemble import Ensemble
 from forecasting.neural.examples import Examples, Inputs
-from forecasting.neural.gaussian import std_scale
 from forecasting.neural.settings import NetworkSettings
 from forecasting.neural.storage import dump_ensemble, load_ensemble
 from forecasting.phase.base import PhaseModel, PhaseOptions, Prediction, Progress
-from forecasting.phase.linear import Linear, zone_of
+from forecasting.phase.linear import Linear, interval_scale, zone_of
 from forecasting.phase.storage import pack, unpack
 from forecasting.phase.windows import Layout, Windows
 
@@ -22,7 +21,7 @@ from forecasting.phase.windows import Layout, Windows
 _LSTM_STEPS = 15
 # Early stopping holds out whole blocks of time, as neighbouring windows nearly repeat each other.
 _FOLDS = 10
-_BLOCKS = 40
+_BLOCK_SPANS = 6
 _CONTEXT_LIMIT = 4.0
 
 
@@ -52,7 +51,8 @@ class CorrectedLinear(PhaseModel):
         ridge, level = Linear.uncalibrated(training, calibration, layout), float(training.source.mean())
         base = ridge.predict(training.source)
         errors = ((training.target - base.mean) / base.sd).astype(np.float32)
-        folds = np.arange(len(training)) * _BLOCKS // len(training) % _FOLDS
+        block = min(_BLOCK_SPANS * (layout.window_steps + len(layout.leads)), len(training) // _FOLDS)
+        folds = np.arange(len(training)) // block % _FOLDS
         examples = Examples(
             _inputs(training.source, base, ridge, level),
             errors,
@@ -64,13 +64,13 @@ class CorrectedLinear(PhaseModel):
         return cls(layout, ridge, level, ensemble).calibrated(calibration)
 
     def calibrated(self, calibration: Windows) -> Self:
-        """With the share of the correction, STD scaling (Lee et al., equation 8) and the zone fitted anew."""
+        """With the share of the correction, STD scaling and the zone fitted anew."""
         base = self.ridge.predict(calibration.source).mean
         mean, sd, *_ = replace(self, share=1.0, std_scale=1.0).predict(calibration.source)
         correction = mean - base
         size = np.sum(correction**2)
         share = float(np.clip(np.sum(correction * (calibration.target - base)) / size, 0, 1)) if size else 0.0
-        scale = std_scale(base + share * correction, sd, calibration.target)
+        scale = interval_scale(base + share * correction, sd, calibration.target)
         return replace(self, share=share, std_scale=scale, zone_s=zone_of(self.layout, sd * scale, calibration))
 
     def predict(self, windows: Floats) -> Prediction:
@@ -98,7 +98,7 @@ class CorrectedLinear(PhaseModel):
 
 class LstmEnsemble(CorrectedLinear):
     name = "lstm-ensemble"
-    settings = NetworkSettings(head_hidden=128, dropout=0, epochs=20, epoch_size=24576, patience=8)
+    settings = NetworkSettings(head_hidden=128, dropout=0, epochs=16, epoch_size=24576, patience=6)
 
 
 class PlainNetwork(CorrectedLinear):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from forecasting.distribution import Floats
 from forecasting.errors import InputError, SwellcastError
@@ -39,8 +40,8 @@ class _File:
     source: Floats
     target: Floats
     units: tuple[str, ...]
-    # True where the file's `record` column changes, by step.
-    restarts: Floats | bool = False
+    # By step: not zero where the file's `record` column changes.
+    restarts: NDArray[np.intp] | int = 0
 
 
 def read_records(
@@ -103,7 +104,7 @@ def _read_file(path: Path, names: list[str], rate_hz: float | None, options: Rea
         columns = [table.require(name) for name in names]
         values = [_samples(table, column) for column in columns]
         label = table.find("record")
-        restarts = False if label is None else np.diff(pd.factorize(np.array(table.text(label)))[0])
+        restarts = 0 if label is None else np.diff(pd.factorize(np.array(table.text(label)))[0])
         units = tuple(_unit(table, column) for column in columns)
         file = _File(path, _times_s(table, rate_hz), values[-1], values[0], units, restarts)
     if math.isnan(usual_step_s(file.times_s[np.isfinite(file.source + file.target)])):
@@ -135,8 +136,18 @@ def _times_s(table: Table, rate_hz: float | None) -> Floats:
         if rate_hz is None:
             cause = f"has no time column, so state its rate with --rate; {table.describe_header()}"
             raise InputError(table.source, cause, table.header_line)
-        # In a file of one column, an empty line is a lost sample.
-        return (table.lines - table.lines[:1] if len(table.header) == 1 else np.arange(len(table))) / rate_hz
+        # In a file of one column an empty line is a lost sample, unless all lines are spaced out.
+        by_line = len(table.header) == 1 and (np.diff(table.lines) == 1).any()
+        return (table.lines - table.lines[0] if by_line else np.arange(len(table))) / rate_hz
+    times = _stated_times_s(table, column, date)
+    repeats = np.flatnonzero(np.diff(times) == 0)
+    if len(repeats) > len(times) / 4:
+        cause = "repeats the time before it, as many rows do; write finer times, or drop the column and state --rate"
+        raise table.error(int(repeats[0]) + 1, cause)
+    return times
+
+
+def _stated_times_s(table: Table, column: int, date: int | None) -> Floats:
     if matches(table.columns[column], r"\d:\d").any():
         dates = table.times(column) if date is None else table.times(date, column)
         return np.asarray((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1))

@@ -48,4 +48,5 @@ def through_outages(
     guidance = None if record.guidance is None else record.guidance.assign(site=names[0])
     around = Known.from_frames(names, hourly, guidance, to_time(truth.hour), record.guidance_delay)
     given = {each.name: getattr(replay, each.name) for each in fields(replay)}
-    return OutageBacktest(**given | {"record": blanked(truth, blanks), "issues": issues}, truth=truth, around=around)
+    given.update(record=blanked(truth, blanks), issues=issues)
+    return OutageBacktest(**given, truth=truth, around=around)

@@ -47,7 +47,9 @@ def latest_outlook(
         leads = sea.quantiles["lead_h"].to_numpy()
         return Outlook(sea.issue_time, sea.revision, sea.status, leads, sea.distribution, sea.neighbours)
     power = latest_power(connection, target, published_by=published_by)
-    return power and Outlook(power.issue_time, power.revision, power.status, LEADS_H, power.paths, power.neighbours)
+    if power is None:
+        return None
+    return Outlook(power.issue_time, power.revision, power.status, LEADS_H, power.paths, power.neighbours)
 
 
 def default_threshold(connection: Connection, target: Target, variable: str, issue_time: datetime) -> float:

@@ -60,8 +60,8 @@ def _remade(
     around = load_known(connection, sites, issue_time, known_at, issue_time - timedelta(hours=LOOKBACK_H))
     record, issues = around.select([0]), np.array([around.hour])
     rebuilt = outage.rebuild(around, issues)
-    fresh = np.isfinite(around.observed(Variable.HS, around.hour - np.arange(FRESH_REPORT_H + 1))).any(axis=1)
-    reporting = tuple(key for key, heard in zip(version.neighbours, fresh[1:], strict=True) if heard)
+    fresh = np.isfinite(around.observed(Variable.HS, around.hour - np.arange(FRESH_REPORT_H + 1)))
+    reporting = tuple(key for key, heard in zip(version.neighbours, fresh[1:], strict=True) if heard.any())
     remade = []
     for forecast, model in own:
         fallback = Distribution(forecast.distribution.log_quantiles[None])
@@ -70,6 +70,7 @@ def _remade(
             name = f"{forecast.model_version}+neighbours.{version.version}"
             inputs = replace(forecast.inputs, neighbours=reporting)
             remade.append(replace(forecast, model_version=name, inputs=inputs, distribution=checked(mixed[0])))
+        if model.variable in outage.mixes:
             unmeasured = np.isnan(record.observed(model.variable, rebuilt.hours)[0])
             values = {model.variable: rebuilt.values[model.variable][unmeasured]}
             store_reconstructed(connection, site, version.id, rebuilt.hours[unmeasured], values)

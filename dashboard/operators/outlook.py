@@ -83,8 +83,10 @@ def read_waves(connection: Connection, site: Site, variable: Variable) -> Pictur
 
 def read_power(connection: Connection, target: Target) -> Picture | None:
     summary = latest_power_summaries(connection, [target]).get(target.key)
-    power = summary and latest_power(connection, target, issue_time=summary.issue_time, revision=summary.revision)
-    if summary is None or power is None:
+    if summary is None:
+        return None
+    power = latest_power(connection, target, issue_time=summary.issue_time, revision=summary.revision)
+    if power is None:
         return None
     issue, sites = power.issue_time, [target] if isinstance(target, Site) else list(target.sites)
     versions = {key: member["farm"] for key, member in power.members.items() if member}

@@ -8,6 +8,7 @@ from cli.stack import demo as demo_module
 from db.connect import connect, disconnect
 from db.forecasts import latest_forecast
 from db.inputs import read_guidance, read_observations
+from db.reconstructions import read_reconstructed
 from db.settings import Settings
 from db.sites import get_site, list_sites
 from db.verification import punctuality, read_sums
@@ -29,10 +30,15 @@ def test_a_first_start_with_no_feed_says_so_and_a_flow_run_forecasts_the_simulat
             connection.scalar(text(newest.format(*names))) for names in [("reports", "time"), ("guidance", "run_time")]
         ]
     assert [forecast.status for forecast in forecasts] == ["ok", "no_buoy", "ok"]
-    assert [forecast.neighbours for forecast in forecasts] == ["", "demo1", ""]
     assert all(site.simulated for site in sites)
     assert all(forecast.flow_run_id for forecast in forecasts)
     assert origins == ["live", "live"]
+
+
+def test_the_silent_buoy_is_reconstructed_from_its_neighbour(demo):
+    with demo.transaction() as connection:
+        site, now = get_site(connection, "demo2"), utc_now()
+        assert len(read_reconstructed(connection, site, Variable.HS, now - timedelta(days=2), now)) >= 40
 
 
 def test_the_past_week_is_verified_as_on_time_and_answers_for_a_gate(demo, visitors):

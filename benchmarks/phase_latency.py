@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/phase_latency.py
 
-The sea is simulated and the networks are barely trained, as neither changes the arithmetic.
+It needs Linux. The sea is simulated and the networks are barely trained, as neither changes the arithmetic.
 """
 
 import gc
@@ -29,19 +29,24 @@ from forecasting.phase.records import Record
 from forecasting.phase.storage import SavedModel, Seen, Sensor, save_model
 from forecasting.phase.windows import Layout, split
 
-SAMPLES, PEER_SAMPLES, DRAWS = 2000, 200, 100
+SAMPLES, PEER_SAMPLES, DRAWS = 1000, 200, 100
 
 
-def report(name: str, answer: Callable[[Any], object], inputs: Sequence[Any], warm_up: int, own: bool = True) -> None:
+def report(
+    name: str,
+    answer: Callable[[Any], object],
+    inputs: Sequence[Any],
+    warm_up: int,
+    cpu_s: Callable[[], float] = time.thread_time,
+) -> None:
     """CPU time leaves out the waits for a core that other programs cause."""
     spans = []
     for each in inputs:
-        wall, cpu = time.perf_counter(), time.thread_time()
+        cpu, wall = cpu_s(), time.perf_counter()
         answer(each)
-        spans.append((time.perf_counter() - wall, time.thread_time() - cpu))
+        spans.append((time.perf_counter() - wall, cpu_s() - cpu))
     wall_ms, cpu_ms = np.percentile(1000 * np.array(spans[warm_up:]), [50, 99], axis=0).T
-    cpu_text = "; CPU {:.2f}, {:.2f}".format(*cpu_ms) if own else ""
-    print(f"{name}: median {wall_ms[0]:.2f} ms, 99th percentile {wall_ms[1]:.2f}{cpu_text}", flush=True)
+    print("{}: clock {:.2f}, {:.2f}; CPU {:.2f}, {:.2f}".format(name, *wall_ms, *cpu_ms), flush=True)
 
 
 def measure(name: str, record: Record, layout: Layout, sensor: Sensor) -> None:
@@ -64,12 +69,12 @@ def measure_command(name: str, model: Path, lines: list[bytes], warm_up: int) ->
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
 
         def answer(line: bytes) -> None:
-            assert child.stdin and child.stdout  # noqa: PT018
             os.write(child.stdin.fileno(), line)
             if not child.stdout.readline():
                 raise SystemExit("the stream ended early")
 
-        report(name, answer, lines, warm_up, own=False)
+        counters = Path(f"/proc/{child.pid}/schedstat")
+        report(name, answer, lines, warm_up, lambda: int(counters.read_text().split()[0]) / 1e9)
 
 
 def plain_ensemble(layout: Layout) -> Callable[[Any], object]:
@@ -105,8 +110,8 @@ def sampled_bnn(layout: Layout) -> Callable[[Any], object]:
 
 
 def main() -> None:
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    print("Median and 99th percentile, in ms")
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     threadpool_limits(1)
     torch.set_num_threads(1)
     fast, tank = simulate(replace(TYPICAL, rate_hz=4), 1200, seed=1), simulate(TYPICAL, 4000, seed=1)

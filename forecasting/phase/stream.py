@@ -47,6 +47,10 @@ class WaveStream:
         if not 0 < level < 1:
             raise SwellcastError(f"the interval's level must lie between 0 and 1, as 0.95 does, not {level:g}")
         self._model, self._sensor, self._seen = model if isinstance(model, SavedModel) else load_model(model)
+        if self._model.name == "lstm-ensemble":
+            from forecasting.phase.stream_ensemble import for_single_windows  # it imports torch
+
+            self._model = for_single_windows(self._model)
         self._score = -NormalDist().inv_cdf((1 - level) / 2)
         layout = self._model.layout
         self.rate_hz, self.unit, self.leads_s = layout.rate_hz, self._sensor.unit, layout.leads_s

@@ -21,8 +21,9 @@ from forecasting.phase.storage import pack, unpack
 from forecasting.phase.windows import Layout, Windows
 
 # The prior takes the place of the penalty.
-_SETTINGS = NetworkSettings(hidden=32, penalty=0, learning_rate=0.01, batch_size=32, epochs=16, epoch_size=2560)
-_CHANGEABLE = "hidden layers head_hidden optimiser learning_rate batch_size epochs epoch_size patience".split()
+_SETTINGS = NetworkSettings(hidden=32, penalty=0, learning_rate=0.003, batch_size=32, epochs=8, epoch_size=2560)
+_SHAPE = ("hidden", "layers", "head_hidden")
+_CHANGEABLE = (*_SHAPE, "optimiser", "learning_rate", "batch_size", "epochs", "epoch_size", "patience")
 # The paper has 500 hidden units for 400 samples.
 _HIDDEN_PER_SAMPLE, _MOST_HIDDEN = 1.25, 500
 _MOST_FEATURE_VALUES = 50_000_000

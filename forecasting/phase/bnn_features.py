@@ -18,8 +18,8 @@ from forecasting.phase.windows import Windows
 # The bands are centred where the spectrum has gathered these shares of its energy.
 _BAND_SHARES = (0.1, 0.5, 0.85, 0.97)
 _POWERS = 3
-# Both parts of each band: of every power, and times the local wave and its energy. Then the energy and two of the lead.
-FEATURE_COUNT = 2 * len(_BAND_SHARES) * (_POWERS + 2) + 3
+# Both parts of each band: of every power, and in three products. Then the energy, and two that describe the lead.
+FEATURE_COUNT = 2 * len(_BAND_SHARES) * (_POWERS + 3) + 3
 # Far stiffer than `linear`, whose large weights would blow up anything but a true window.
 _CARRIER_PENALTY = 0.01
 # In standard deviations. A cube of a wave beyond all training would otherwise swamp the forecast.
@@ -78,6 +78,8 @@ class LeadFeatures:
         # Hermite polynomials: the part of each power that the lower ones do not already hold.
         powers = np.stack([windows, squares - 1, windows * (squares - 3)], axis=1)
         split = fft.ifft(fft.rfft(powers, size)[:, :, None] * self.bands, size)[..., :steps]
+        at_probe = split[:, :1]
+        split = np.concatenate([split, at_probe * abs(at_probe.sum(axis=2, keepdims=True)) ** 2], axis=1)
         real, imaginary = (
             (np.ascontiguousarray(part).reshape(-1, steps) @ self.carrier).reshape(count, -1, len(self.of_lead))
             for part in (split.real, split.imag)

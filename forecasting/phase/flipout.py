@@ -18,6 +18,7 @@ from forecasting.phase.base import Progress
 
 # A weight's first standard deviation, over the size that would carry a layer's input through unchanged.
 _FIRST_SPREAD = 0.05
+_START_PENALTY = 0.003
 
 
 class FlipoutLinear(nn.Module):
@@ -72,6 +73,18 @@ class VariationalNetwork(Network):
         dense = _through(self.dense, window.transpose(1, 2)).reshape(len(window), -1, 2)
         return dense + _through(self.local, ahead) + _through(self.direct, ahead)
 
+    @torch.no_grad()
+    def start_at_least_squares(self, ahead: Tensor, targets: Tensor, rows: Tensor) -> None:
+        """Puts the linear term at its ridge fit to these rows, which noisy gradients would be slow to find."""
+        count = ahead.shape[-1]
+        products, moments = ahead.new_zeros(count, count), ahead.new_zeros(count)
+        for batch in rows.nonzero()[:, 0].split(256):
+            features = ahead[batch].flatten(0, 1)
+            products += features.T @ features
+            moments += features.T @ targets[batch].flatten()
+        products += _START_PENALTY * products.diagonal().mean() * torch.eye(count, device=ahead.device)
+        self.get_parameter("direct.0.mean")[:-1, 0] = torch.linalg.solve(products, moments)
+
     def divergence(self) -> Tensor:
         return torch.stack([each.divergence() for each in self.modules() if isinstance(each, FlipoutLinear)]).sum()
 
@@ -101,6 +114,7 @@ def train_posterior(
     with small_network_mode(), torch.random.fork_rng():
         torch.manual_seed(seed)
         network = VariationalNetwork(sizes.window_steps, sizes.steps, sizes.step_features, settings).to(device)
+        network.start_at_least_squares(ahead, outcomes[0], torch.as_tensor(~stops.any(axis=1), device=device))
 
         def loss(raw: Tensor, targets: Tensor) -> Tensor:
             if not network.training:

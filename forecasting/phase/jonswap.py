@@ -48,10 +48,7 @@ def simulate(sea_state: SeaState, seconds: float, seed: int, nonlinear: bool = T
     phases = np.random.default_rng(seed).uniform(0, 2 * np.pi, len(band))
     probe = sea_state.hs_m * np.sqrt(shape / shape.sum() / 8) * np.exp(1j * phases)
     k = wavenumber(omega[band], sea_state.depth_m)
-    if nonlinear:
-        point = _propagated(probe, k, sea_state)
-    else:
-        point = probe * np.exp(-1j * k * sea_state.distance_m)
+    point = _propagated(probe, k, sea_state) if nonlinear else probe * np.exp(-1j * k * sea_state.distance_m)
 
     spectra = np.zeros((2, len(omega)), dtype=complex)
     spectra[:, band] = probe, point

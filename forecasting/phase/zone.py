@@ -12,7 +12,7 @@ _SMOOTHING_SHARE = 0.01
 
 
 def predictable_zone(leads_s: Floats, width_95: Floats, sea_width: float | None = None) -> tuple[float, float] | None:
-    """The first and last lead of the run around the narrowest interval that is under a quarter of the way to the widest.
+    """The ends of the run of leads around the narrowest interval that are under a quarter of the way to the widest.
 
     `sea_width` is the 95 % width of the sea itself, which then counts as the widest. Without it, a horizon that is
     predictable throughout would be cut at its own ripples, and one that is nowhere predictable would get a zone.

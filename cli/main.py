@@ -54,3 +54,9 @@ def main() -> None:
         if error.filename is None:
             raise
         sys.exit(f"swellcast: {error.filename}: {error.strerror}")
+    except Exception as error:
+        from db.lost_connection import LOST, is_lost_connection
+
+        if not is_lost_connection(error):
+            raise
+        sys.exit(f"swellcast: {LOST}. What was committed is kept; run the command again once the database is back")

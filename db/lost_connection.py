@@ -1,0 +1,47 @@
+"""Telling a lost connection from a fault of ours, and riding it out."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+import psycopg
+from sqlalchemy.exc import DBAPIError, PendingRollbackError
+
+from db.connect import DatabaseUnavailableError
+
+log = logging.getLogger(__name__)
+
+LOST = "the connection to the database was lost"
+_RESTART_S = 60
+# Work that itself brings the server down must not do so without end.
+_MAX_LOSSES = 3
+
+Result = TypeVar("Result")
+
+
+def is_lost_connection(error: BaseException | None) -> bool:
+    if isinstance(error, DBAPIError):
+        return error.connection_invalidated
+    if isinstance(error, psycopg.OperationalError):
+        # COPY goes past SQLAlchemy. No code means no answer; 08 is a failed connection, 57P a server that ends it.
+        return error.sqlstate is None or error.sqlstate.startswith(("08", "57P"))
+    # What follows if the loss itself was caught.
+    return isinstance(error, PendingRollbackError)
+
+
+def again_if_lost(work: Callable[[], Result]) -> Result:
+    """For work that is safe to repeat. After a loss it waits for the server, which may be restarting."""
+    losses, deadline = 0, 0.0
+    while True:
+        try:
+            return work()
+        except DatabaseUnavailableError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.5)
+        except Exception as error:
+            if not is_lost_connection(error) or (losses := losses + 1) == _MAX_LOSSES:
+                raise
+            log.warning("%s; trying again", LOST)
+            deadline = time.monotonic() + _RESTART_S

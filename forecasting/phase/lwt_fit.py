@@ -108,12 +108,20 @@ class Propagator:
         for bed in beds:
             step_m = 2 * np.pi / wavenumber(peak, min(bed))[0] / _TRIALS_PER_WAVELENGTH
             reach_m = group_velocity(peak, max(bed))[0] * longest_s
-            lengths_m = (
-                np.arange(step_m / 2, reach_m + step_m, step_m) if distance_m is None else np.array([distance_m])
-            )
-            match = (np.exp(1j * np.outer(lengths_m, Passage(1, *bed).phase_lag(self.omega[band]))) @ cross).real
+            lag = Passage(1, *bed).phase_lag(self.omega[band])
+            if distance_m is None:
+                coarse_m = np.arange(step_m, reach_m + 2 * step_m, step_m)
+                # Shallow and deep beds can match nearly alike, so each is compared at its exact best length.
+                lengths_m = coarse_m[_match(coarse_m, lag, cross).argmax()] + step_m * np.linspace(-0.9, 0.9, 37)
+            else:
+                lengths_m = np.array([distance_m])
+            match = _match(lengths_m, lag, cross)
             trials.append((match.max(), Passage(float(lengths_m[match.argmax()]), *map(float, bed))))
         return max(trials, key=lambda trial: trial[0])[1]
+
+
+def _match(lengths_m: Floats, lag_per_m: Floats, cross: Complexes) -> Floats:
+    return np.asarray((np.exp(1j * np.outer(lengths_m, lag_per_m)) @ cross).real)
 
 
 def energy_shares(windows: Floats, size: int) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from forecasting.distribution import Floats
 from forecasting.errors import SwellcastError
+from forecasting.neural.examples import Singles
 from forecasting.phase.records import GAP_STEPS, TIME_TOLERANCE_S
 from forecasting.phase.storage import SavedModel, pack, unpack
 from forecasting.phase.stream import WaveStream
@@ -33,8 +34,8 @@ class Replay:
     source: Floats
     observed: Floats
     leads_s: Floats
-    mean: Floats
-    sd: Floats
+    mean: Singles
+    sd: Singles
 
     @classmethod
     def run(cls, saved: SavedModel, record: str, times_s: Floats, source: Floats, observed: Floats) -> Self:

@@ -33,9 +33,9 @@ def add(
     from db.connect import connect
     from db.exceedance import check_target, default_threshold
     from db.portfolios import find_target
+    from db.webhook_delivery import deliver
     from flows.alerts import check_rules
     from flows.wall_clock import utc_now
-    from flows.webhook import deliver
     from forecasting.products.exceedance import THRESHOLD_UNITS
 
     horizon_h, engine = parse_hours("--horizon", horizon, least=1), connect()
@@ -57,8 +57,8 @@ def remove(rule_id: Annotated[int, typer.Argument(metavar="RULE", help="Its numb
     """Remove a rule and close its alerts, which stay on record."""
     from db.alerts import remove_rule
     from db.connect import connect
+    from db.webhook_delivery import deliver
     from flows.wall_clock import utc_now
-    from flows.webhook import deliver
 
     with connect().begin() as connection:
         rule = remove_rule(connection, rule_id, utc_now())
@@ -138,7 +138,7 @@ def show() -> None:
 def test() -> None:
     """Send one message of type `test`, once."""
     from db.connect import connect
-    from flows.webhook import send_test
+    from db.webhook_delivery import send_test
 
     send_test(connect())
     say("The webhook took the message")

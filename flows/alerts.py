@@ -15,8 +15,8 @@ from db.exceedance import latest_outlook, refresh_thresholds
 from db.portfolios import find_target
 from db.settings import Settings
 from db.sites import Site, list_sites
+from db.webhook_delivery import TIMEOUT_S, deliver
 from flows.wall_clock import Clock, utc_now
-from flows.webhook import TIMEOUT_S, deliver
 from forecasting.clock import CYCLE_H, due_issue, to_hour
 from forecasting.products.alerts import QUIET_H, Ending, follow_events
 

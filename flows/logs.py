@@ -8,7 +8,7 @@ from contextlib import contextmanager
 @contextmanager
 def logging_to(handler: logging.Handler) -> Iterator[None]:
     """To this handler alone, from INFO up."""
-    loggers = [logging.getLogger(name) for name in ("flows", "forecasting")]
+    loggers = [logging.getLogger(name) for name in ("flows", "db", "forecasting")]
     for logger in loggers:
         logger.setLevel(logging.INFO)
         logger.addHandler(handler)

@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 
 from cli.alert import app
 from db.webhook import clear_webhook, list_messages, queue_message, set_webhook
+from db.webhook_delivery import deliver
 from flows.wall_clock import utc_now
-from flows.webhook import deliver
 from forecasting.errors import SwellcastError
 from tests.support.scripted_server import hang, server  # noqa: F401
 from tests.support.webhooks import PATH, hook  # noqa: F401

@@ -3,14 +3,14 @@
 import logging
 import threading
 import time
-from datetime import timedelta
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
 from queue import Empty, SimpleQueue
 
 import httpx
 from sqlalchemy import Engine
 
 from db.webhook import Message, claim_message, give_up_before, next_attempt_time, record_attempt, webhook_url
-from flows.wall_clock import Clock, utc_now
 from forecasting.errors import SwellcastError
 from forecasting.sources.http import new_client
 
@@ -23,7 +23,12 @@ TIMEOUT_S = 5.0
 BUDGET_S = 15.0
 
 
-def deliver(engine: Engine, clock: Clock = utc_now, timeout_s: float = TIMEOUT_S, budget_s: float = BUDGET_S) -> int:
+def deliver(
+    engine: Engine,
+    clock: Callable[[], datetime] = lambda: datetime.now(UTC),
+    timeout_s: float = TIMEOUT_S,
+    budget_s: float = BUDGET_S,
+) -> int:
     """Try the messages that are due, for at most `budget_s`. Gives the number delivered."""
     deadline, delivered = time.monotonic() + budget_s, 0
     with engine.begin() as connection:
@@ -55,7 +60,7 @@ def send_test(engine: Engine) -> None:
         url = webhook_url(connection)
     if url is None:
         raise SwellcastError("no webhook is set; `swellcast alert webhook set` sets one")
-    if error := _post_within(url, Message.new("test", {}, utc_now()), TIMEOUT_S):
+    if error := _post_within(url, Message.new("test", {}, datetime.now(UTC)), TIMEOUT_S):
         raise SwellcastError(f"the webhook {error}")
 
 

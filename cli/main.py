@@ -8,6 +8,7 @@ import typer
 from cli import (
     alert,
     backtest,
+    backup,
     exceedance,
     farm,
     grib,
@@ -17,6 +18,7 @@ from cli import (
     read,
     reconstruct,
     serve,
+    status,
     trade,
     train,
     user,
@@ -31,7 +33,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for commands in (serve, operate, train, verify, trade, exceedance, read, grib, backtest, reconstruct):
+for commands in (serve, status, backup, operate, train, verify, trade, exceedance, read, grib, backtest, reconstruct):
     app.add_typer(commands.app)
 app.add_typer(model.app, name="model")
 app.add_typer(phase.app, name="phase")

@@ -12,6 +12,7 @@ from streamlit.web.bootstrap import load_config_options
 from dashboard.api.app import create_api
 from dashboard.api.files import Files
 from dashboard.api.links import API_ROOT
+from dashboard.late_watch import watching_for_lateness
 from dashboard.theme import THEME_OPTIONS
 from dashboard.web.gate import Gate
 from dashboard.web.login import login_routes
@@ -39,5 +40,5 @@ def serve(listener: socket.socket, settings: Settings) -> None:
     app = st.App(Path(__file__).with_name("app.py"), routes=routes(files), middleware=[Middleware(Gate, settings)])
     # Inherited by each connection: an answer's body must not wait for its header to be acknowledged.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    with files.kept_prepared(settings):
+    with files.kept_prepared(settings), watching_for_lateness(settings):
         uvicorn.Server(uvicorn.Config(app, access_log=False, timeout_graceful_shutdown=3)).run([listener])

@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import APIRouter, Depends, FastAPI, Request, Response
 from pydantic import BaseModel
 
-from dashboard.api import exports, places, runs
+from dashboard.api import exports, metrics, places, runs
 from dashboard.api.caller import caller, database
 from dashboard.api.errors import Error, handle_errors
 from dashboard.api.files import Files
@@ -41,7 +41,7 @@ def create_api(files: Files) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     api.state.files = files
-    for router in (places.router, exports.router, runs.router, _manual):
+    for router in (places.router, exports.router, runs.router, metrics.router, _manual):
         api.include_router(router, dependencies=[Depends(caller)])
     api.include_router(_public)
     handle_errors(api)

@@ -36,6 +36,7 @@ EXPECTED = {
     "GET /api/v1/sites": USERS,
     "GET /api/v1/portfolios": USERS,
     "GET /api/v1/alerts": USERS,
+    "GET /api/v1/metrics": USERS,
     "GET /api/v1/forecasts/{target}": OWNERS,
     "GET /api/v1/exports/{target}": OWNERS,
     "GET /api/v1/exceedance/{target}": OWNERS,

@@ -13,6 +13,7 @@ _CHANGING = (
     *("import", "cycle", "backfill", "train", "tune", "verify", "deploy"),
     *("site add", "site remove", "site neighbours set", "farm set", "farm remove", "portfolio set", "portfolio remove"),
     *("alert add", "alert remove", "alert webhook set", "alert webhook clear", "model promote", "model rollback"),
+    *("phase replay add", "phase replay remove"),
 )
 
 

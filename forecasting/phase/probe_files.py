@@ -21,11 +21,11 @@ from forecasting.sources.cell_numbers import matches
 from forecasting.sources.files import read_content
 from forecasting.sources.table import DEFAULT_OPTIONS, ReadOptions, Table, parse_table
 
-_TIME_NAMES = ("time", "t", "timestamp", "datetime", "seconds", "elapsed", "elapsed_time")
-_SECONDS = {"ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
+TIME_NAMES = ("time", "t", "timestamp", "datetime", "seconds", "elapsed", "elapsed_time")
+SECONDS_PER_UNIT = {"ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
 # Later times than this are dates, in seconds since 1970.
 _DATED_S = 1e8
-_LOGGER_CODES = (-9999, -999.9, -999, 9999, 9999.9, 99999)
+LOGGER_CODES = (-9999, -999.9, -999, 9999, 9999.9, 99999)
 
 
 class Probe(NamedTuple):
@@ -120,7 +120,7 @@ def _unit(table: Table, column: int) -> str:
 def _samples(table: Table, column: int) -> Floats:
     """A logger's code for no value counts as one only far outside the signal: -999 Pa is a real pressure."""
     values = table.numbers(column)
-    coded = np.isin(values, _LOGGER_CODES)
+    coded = np.isin(values, LOGGER_CODES)
     plain = values[~coded & np.isfinite(values)]
     if not len(plain):
         return np.full(len(values), np.nan)
@@ -129,7 +129,7 @@ def _samples(table: Table, column: int) -> Floats:
 
 
 def _times_s(table: Table, rate_hz: float | None) -> Floats:
-    column, date = table.find(*_TIME_NAMES), table.find("date")
+    column, date = table.find(*TIME_NAMES), table.find("date")
     if column is None:
         column, date = date, None
     if column is None:
@@ -151,7 +151,7 @@ def _stated_times_s(table: Table, column: int, date: int | None) -> Floats:
     if matches(table.columns[column], r"\d:\d").any():
         dates = table.times(column) if date is None else table.times(date, column)
         return np.asarray((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1))
-    times = table.numbers(column) * _SECONDS.get(table.unit(column), 1.0)
+    times = table.numbers(column) * SECONDS_PER_UNIT.get(table.unit(column), 1.0)
     if not np.isfinite(times).all():
         raise table.error(int(np.argmin(np.isfinite(times))), "has no time")
     return times

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from forecasting.errors import InputError
 from forecasting.phase import datawell
-from forecasting.phase.probe_files import _LOGGER_CODES, _SECONDS, _TIME_NAMES
+from forecasting.phase.probe_files import LOGGER_CODES, SECONDS_PER_UNIT, TIME_NAMES
 from forecasting.phase.storage import SavedModel
 from forecasting.sources.units import split_unit
 
@@ -71,7 +71,7 @@ class LineReader:
     def _take_header(self, cells: list[str], text: str) -> bool:
         if any(math.isfinite(_number(cell)) or math.isfinite(_time(cell)) for cell in cells):
             return False
-        value, time, date = _find(cells, self._name), _find(cells, *_TIME_NAMES), _find(cells, "date")
+        value, time, date = _find(cells, self._name), _find(cells, *TIME_NAMES), _find(cells, "date")
         if value is None:
             if (
                 self._samples == 0
@@ -89,7 +89,7 @@ class LineReader:
             raise InputError(SOURCE, f"is in {theirs}, but the model was trained on {own}", self._line)
         time, date = (date, None) if time is None else (time, date)
         observed = _find(cells, self._sensor.column) if self._sensor.from_column else None
-        seconds = 1.0 if time is None else _SECONDS.get(split_unit(cells[time])[1], 1.0)
+        seconds = 1.0 if time is None else SECONDS_PER_UNIT.get(split_unit(cells[time])[1], 1.0)
         self._columns = _Columns(len(cells), value, time, date, observed, _find(cells, "record"), seconds=seconds)
         return True
 
@@ -133,7 +133,7 @@ class LineReader:
     def _is_code(self, value: float) -> bool:
         """As in files, a logger's code for no value counts as one only far outside the signal."""
         low, high = self._seen.lowest, self._seen.highest
-        return value in _LOGGER_CODES and abs(value * self._sensor.scale - (low + high) / 2) > high - low
+        return value in LOGGER_CODES and abs(value * self._sensor.scale - (low + high) / 2) > high - low
 
     def _lost(self, columns: _Columns | None, cause: str) -> Sample:
         """Where lines carry no time, any line may have been a sample, so it takes one's place."""

@@ -27,7 +27,9 @@ _SITES = text(f"""
     LEFT JOIN LATERAL (
         SELECT settings IS NOT NULL AS in_use, set_at FROM farms WHERE site_id = site.id ORDER BY id DESC LIMIT 1
     ) AS farm ON true
-    LEFT JOIN LATERAL (SELECT issue_time, status FROM power_forecasts WHERE site_id = site.id {_NEWEST}) AS power ON true
+    LEFT JOIN LATERAL (
+        SELECT issue_time, status FROM power_forecasts WHERE site_id = site.id {_NEWEST}
+    ) AS power ON true
     WHERE site.id = ANY(CAST(:ids AS int[]))""")
 _PORTFOLIOS = text(f"""
     SELECT portfolio.id, power.* FROM unnest(CAST(:ids AS int[])) AS portfolio (id)

@@ -11,9 +11,8 @@ from db.connect import connect
 from db.exceedance import refresh_thresholds
 from db.farm_schema import power_forecasts
 from db.farms import farm_versions, set_farm
-from db.forecasts import ensure_partitions
+from db.partitions import ensure_partitions
 from db.portfolios import set_portfolio
-from db.power_forecasts import ensure_power_partition
 from db.settings import Settings
 from db.sites import Site, add_site
 from db.verification_schema import verification_days, verification_sums
@@ -47,8 +46,6 @@ def fill(settings: Settings) -> list[Site]:
     run_verification(settings, sites=[sites[0].key], first=week[0].date()).raise_for_failures()
     for time in issues[::8].append(issues[-1:]):
         ensure_partitions(engine, time)
-        with engine.begin() as connection:
-            ensure_power_partition(connection, time)
     with engine.begin() as connection:
         values = {"model": sites[0].id, "first": issues[0], "week": week[0], "last": issues[-1]}
         _copy_site(connection, values)

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from cli import backtest_sites
 from cli.output import replacing, say
 from cli.read_options import DateOrderOption, DecimalOption, HeightUnitOption, PeriodOption, TimezoneOption
 from forecasting.errors import SwellcastError
@@ -16,6 +17,7 @@ from forecasting.quantities import Variable
 from forecasting.sources.read_options import ReadOptions
 
 app = typer.Typer()
+app.add_typer(backtest_sites.app)
 
 
 @app.command()

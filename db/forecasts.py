@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Engine, Select, func, insert, select
+from sqlalchemy import Connection, Select, func, insert, select
 
 from db.bulk import binary_time, copy_numbers, read_frame
-from db.locks import Lock, lock
 from db.schema import forecast_quantiles, forecasts, published_forecasts
 from db.sites import Site
 from forecasting.clock import LEADS_H, Hours
@@ -114,22 +113,6 @@ def last_revisions(connection: Connection, sites: Sequence[Site], issue_time: da
         .group_by(forecasts.c.site_id)
     )
     return {row[0]: row[1] for row in connection.execute(query)}
-
-
-def ensure_partitions(engine: Engine, issue_time: pd.Timestamp) -> None:
-    """Make the month's partitions. Attaching a table, unlike creating a partition, waits for no reader."""
-    start = issue_time.tz_convert("UTC").normalize().replace(day=1)
-    bounds = f"FROM ('{start.isoformat()}') TO ('{(start + pd.DateOffset(months=1)).isoformat()}')"
-    with engine.begin() as connection:
-        lock(connection, Lock.SCHEMA)
-        for table in (forecasts.name, forecast_quantiles.name):
-            part = f"{table}_{start:%Y_%m}"
-            if connection.scalar(select(func.to_regclass(part))) is None:
-                connection.exec_driver_sql(
-                    f"CREATE TABLE {part} (LIKE {table});"
-                    f"ALTER TABLE {table} ATTACH PARTITION {part} FOR VALUES {bounds};"
-                    f"CREATE TRIGGER keep_rows BEFORE TRUNCATE ON {part} EXECUTE FUNCTION refuse_change()"
-                )
 
 
 def store_forecasts(

@@ -11,7 +11,6 @@ from sqlalchemy import Connection, Row, Select, func, insert, select, true
 
 from db.farm_schema import power_forecasts
 from db.forecasts import backdated
-from db.locks import Lock, lock
 from db.portfolios import Portfolio, Target
 from db.sites import Site
 from forecasting.clock import LEADS_H
@@ -107,19 +106,6 @@ def latest_power_summaries(connection: Connection, targets: Sequence[Target]) ->
             for row in connection.execute(select(ids.c.id, newest).join_from(ids, newest, true())):
                 summaries[keys[row.id]] = _summary(row)
     return summaries
-
-
-def ensure_power_partition(connection: Connection, issue_time: pd.Timestamp) -> None:
-    """In a transaction of its own, before any forecast of the month is stored."""
-    start, table = issue_time.tz_convert("UTC").normalize().replace(day=1), power_forecasts.name
-    part, end = f"{table}_{start:%Y_%m}", start + pd.DateOffset(months=1)
-    lock(connection, Lock.SCHEMA)
-    if connection.scalar(select(func.to_regclass(part))) is None:
-        connection.exec_driver_sql(
-            f"CREATE TABLE {part} (LIKE {table} INCLUDING CONSTRAINTS INCLUDING STORAGE);"
-            f"ALTER TABLE {table} ATTACH PARTITION {part} FOR VALUES FROM ('{start}') TO ('{end}');"
-            f"CREATE TRIGGER keep_rows BEFORE TRUNCATE ON {part} EXECUTE FUNCTION refuse_change()"
-        )
 
 
 def store_power(

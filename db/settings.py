@@ -1,5 +1,6 @@
 """Settings, from environment variables that start with SWELLCAST_."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import urlsplit
@@ -19,6 +20,14 @@ def _checked_root(root: str) -> str:
     if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
         raise ValueError("must be an address that starts with http:// or https://")
     return root.rstrip("/")
+
+
+def _checked_scheduler(address: str) -> str:
+    with suppress(ValueError):
+        parts = urlsplit(address)
+        if parts.scheme in ("tcp", "tls") and parts.hostname and parts.port and "@" not in parts.netloc:
+            return f"{parts.scheme}://{parts.netloc}"
+    raise ValueError("must look like tcp://HOST:PORT or tls://HOST:PORT")
 
 
 Root = Annotated[str, AfterValidator(_checked_root)]
@@ -46,6 +55,10 @@ class Settings(BaseSettings):
     backfill_guidance_days: int = Field(7, ge=0, le=3660)
     batch_size: int = Field(100, ge=1, le=1000)
     training_budget_s: Seconds = 7200
+    dask_scheduler: Annotated[str, AfterValidator(_checked_scheduler)] | None = None
+    dask_timeout_s: Seconds = 10
+    # The verification scores a day again for 51 days, and would count its dropped forecasts as missed.
+    retention_days: int | None = Field(None, ge=60, le=36_500)
 
     host: str = "127.0.0.1"
     port: int = Field(8501, ge=0, le=65535)

@@ -5,21 +5,25 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
 
 import pandas as pd
 from sqlalchemy import Engine
 
 from db.connect import DatabaseUnavailableError, connect
-from db.forecasts import ensure_partitions, last_revisions
+from db.forecasts import last_revisions
+from db.locks import Lock
 from db.model_states import state_records
-from db.power_forecasts import ensure_power_partition
+from db.partitions import ensure_partitions
 from db.settings import Settings
+from db.sharing import SharedDatabase, lock_if_free
 from db.sites import Site, sites_in_service
 from flows.alerts import raise_alerts
-from flows.batch import Issue, issue_batch
+from flows.batch import Issue, issue_batch, issue_sites
 from flows.learning import PUBLISHED_MODEL
 from flows.polling import poll_feeds
 from flows.power import issue_portfolios, logging_faults
+from flows.spread import spread
 from flows.wall_clock import Clock, utc_now
 from forecasting.clock import CYCLE_DELAY, CYCLE_H, due_issue, iso, issue_at_or_before, parse_time
 from forecasting.errors import SwellcastError
@@ -28,6 +32,8 @@ log = logging.getLogger(__name__)
 
 # A batch shrinks once its sites have more than this to catch up on, so that memory stays level.
 _FULL_BATCH_SPAN = timedelta(days=30)
+# A cluster that is stuck, or busy with other work, must not make the forecast late.
+_DASK_PATIENCE_S = 120
 
 
 @dataclass(frozen=True)
@@ -77,10 +83,8 @@ def run_cycle(
             poll_feeds(engine, settings, pending, issue_time, clock)
         issue = Issue(issue_time, clock() if cutoff is None else min(cutoff, clock()), rerun, flow_run_id)
         ensure_partitions(engine, issue_time)
-        with logging_faults("making the month's table of power"), engine.begin() as connection:
-            ensure_power_partition(connection, issue_time)
-        for batch in _batches(engine, {site.id for site in pending}, issue_time, settings.batch_size):
-            outcomes |= _issue_apart_on_failure(engine, batch, issue)
+        batches = list(_batches(engine, {site.id for site in pending}, issue_time, settings.batch_size))
+        outcomes |= _issue_batches(engine, settings, batches, issue)
     issue_portfolios(engine, issue_time)
     with logging_faults("raising alerts"):
         raise_alerts(engine, settings, issue_time, clock)
@@ -135,9 +139,29 @@ def _batches(engine: Engine, site_ids: set[int], issue_time: pd.Timestamp, size:
     yield from ([site] for site in sites if site.id not in behind)
 
 
-def _issue_apart_on_failure(engine: Engine, sites: list[Site], issue: Issue) -> dict[str, str]:
+def _issue_batches(engine: Engine, settings: Settings, batches: list[list[Site]], issue: Issue) -> dict[str, str]:
+    """Concurrent cycles share the work: each passes over a batch that another has, and waits for it only at the end."""
+    outcomes: dict[str, str] = {}
+    work = partial(_issue_if_free, SharedDatabase(engine), issue)
+    for done in spread(settings, work, lambda _: batches, _DASK_PATIENCE_S):
+        outcomes |= done
+    for batch in batches:
+        if batch[0].key not in outcomes:
+            outcomes |= _issue_apart_on_failure(engine, batch, issue)
+    return outcomes
+
+
+def _issue_if_free(database: SharedDatabase, issue: Issue, sites: list[Site]) -> dict[str, str]:
+    return _issue_apart_on_failure(database.open(), sites, issue, wait=False)
+
+
+def _issue_apart_on_failure(engine: Engine, sites: list[Site], issue: Issue, wait: bool = True) -> dict[str, str]:
     try:
-        return issue_batch(engine, sites, issue)
+        if wait:
+            return issue_batch(engine, sites, issue)
+        with engine.begin() as connection:
+            free = lock_if_free(connection, Lock.MODELS, [site.id for site in sites])
+            return issue_sites(connection, sites, issue) if free else {}
     except DatabaseUnavailableError:
         raise
     except Exception:

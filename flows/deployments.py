@@ -43,7 +43,8 @@ CYCLE = Deployment(
 BACKFILL = Deployment("backfill", "flows.backfill_flow.backfill", CPU_POOL, "15 4 * * *")
 TRAINING = Deployment("training", "flows.training_flow.training", GPU_POOL, "0 1 * * *")
 VERIFICATION = Deployment("verification", "flows.verification_flow.verification", CPU_POOL, "0 2 * * *")
-DEPLOYMENTS = (CYCLE, BACKFILL, TRAINING, VERIFICATION)
+RETENTION = Deployment("retention", "flows.retention_flow.retention", CPU_POOL, "15 5 * * *")
+DEPLOYMENTS = (CYCLE, BACKFILL, TRAINING, VERIFICATION, RETENTION)
 
 
 def deploy(deployment: Deployment) -> UUID:

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from itertools import product
 
 from sqlalchemy import Engine
@@ -16,11 +17,13 @@ from db.inputs import load_known
 from db.locks import Lock, claim
 from db.networks import Slot
 from db.settings import Settings
+from db.sharing import SharedDatabase
 from db.sites import Site, sites_in_service
 from db.training_turns import longest_waiting_first, start_turn
 from flows.challenges import Rules, hold_challenge
 from flows.cycle import issue_time_for
 from flows.outage_training import train_for_outages
+from flows.spread import spread
 from forecasting.errors import SwellcastError, TrainingError
 from forecasting.known import Known
 from forecasting.quantities import Variable
@@ -33,6 +36,8 @@ log = logging.getLogger(__name__)
 _LEAST_SITE_S = 300
 # A cycle on the same core gets nine tenths of it, and training is not starved outright.
 _NICENESS = 10
+# How far past the budget Dask's workers are waited for.
+_DASK_GRACE_S = 600
 
 Outcomes = dict[tuple[str, Variable, str], str]
 
@@ -77,14 +82,42 @@ def run_training(
     progress: Callable[[float], None] = lambda share: None,
 ) -> TrainingResult:
     """On the data up to the issue that is due, or the one at `as_of`. None means all."""
-    deadline = time.monotonic() + (settings.training_budget_s if budget_s is None else budget_s)
+    budget_s = settings.training_budget_s if budget_s is None else budget_s
+    ends_at = time.time() + budget_s
     variables, kinds = list(dict.fromkeys(variables or Variable)), list(dict.fromkeys(kinds or NETWORK_KINDS))
     for kind in kinds:
         default_settings(kind).changed(**rules.changes)
     until, engine = issue_time_for(as_of, rules.clock()), connect(settings)
     with engine.connect() as connection:
         queue = longest_waiting_first(connection, sites_in_service(connection, sites))
-    night = _Night(engine, rules, variables, kinds, len(queue), progress)
+    # A progress bar cannot be sent to a worker.
+    shown = None if settings.dask_scheduler else progress
+    work = partial(_train_in_turn, SharedDatabase(engine), rules, variables, kinds, until, ends_at, shown)
+    result = TrainingResult({})
+    for part in spread(settings, work, partial(_dealt, queue), budget_s + _DASK_GRACE_S):
+        result.outcomes.update(part.outcomes)
+        result.outages.update(part.outages)
+    return result
+
+
+def _dealt(queue: list[Site], hands: int) -> list[list[Site]]:
+    """Like cards, so that the sites which have waited longest all go first."""
+    return [queue[start::hands] for start in range(min(hands, len(queue)))]
+
+
+def _train_in_turn(
+    database: SharedDatabase,
+    rules: Rules,
+    variables: Sequence[Variable],
+    kinds: Sequence[str],
+    until: datetime,
+    ends_at: float,
+    progress: Callable[[float], None] | None,
+    queue: list[Site],
+) -> TrainingResult:
+    """`ends_at` is by the wall clock, the only one that machines share."""
+    deadline = time.monotonic() + ends_at - time.time()
+    night = _Night(database.open(), rules, variables, kinds, len(queue), progress or (lambda share: None))
     for done, site in enumerate(queue):
         share = max(share_of(deadline, len(queue) - done), time.monotonic() + _LEAST_SITE_S)
         rest = "out of time" if time.monotonic() >= deadline else night.visit(site, until, min(share, deadline))

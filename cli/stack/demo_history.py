@@ -9,10 +9,10 @@ from sqlalchemy import Engine, update
 from cli.output import say
 from db import schema
 from db.connect import connect
-from db.forecasts import ensure_partitions, last_revisions
+from db.forecasts import last_revisions
 from db.model_states import scratch_states
+from db.partitions import ensure_partitions
 from db.portfolios import list_portfolios
-from db.power_forecasts import ensure_power_partition
 from db.settings import Settings
 from db.sites import Site, list_sites
 from flows.batch import Issue, issue_sites
@@ -47,8 +47,6 @@ def replay(engine: Engine, sites: Sequence[Site], issue_times: Sequence[pd.Times
     with scratch_states(engine) as connection:
         for time in sorted(lacking):
             ensure_partitions(engine, time)
-            with connection.begin():
-                ensure_power_partition(connection, time)
             issue = Issue(time, time + CYCLE_DELAY, published_at=time + CYCLE_DELAY + _CYCLE_TAKES)
             with connection.begin():
                 issue_sites(connection, sites, issue)

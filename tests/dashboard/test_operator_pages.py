@@ -17,10 +17,11 @@ from dashboard.operators.freshness import is_late
 from dashboard.shell.text import plain
 from db.exceedance import refresh_thresholds
 from db.farms import farm_versions, set_farm
-from db.forecasts import NewForecast, ensure_partitions, store_forecasts
+from db.forecasts import NewForecast, store_forecasts
 from db.glances import past_issues
+from db.partitions import ensure_partitions
 from db.portfolios import set_portfolio
-from db.power_forecasts import ensure_power_partition, store_power
+from db.power_forecasts import store_power
 from db.reconstructions import store_outage_model, store_reconstructed
 from db.sites import add_site, get_site, list_sites
 from db.users import Role, add_user
@@ -53,8 +54,8 @@ def publish(engine, site, issue, status=Status.OK, median=2, neighbours=()):
 def issue(engine):
     """demo1 is well, demo2 has no buoy, demo3 is late. The first two are the portfolio `coast`."""
     issue = due_issue(datetime.now(UTC))
+    ensure_partitions(engine, issue)
     with engine.begin() as connection:
-        ensure_power_partition(connection, issue)
         sites = [add_site(connection, f"demo{n}", name=f"{NAME} {n}", position=(50, 178 + n)) for n in (1, 2, 3)]
         store_history(connection, sites[0], SimulatedSea(3, issue).reports("demo1", issue - 72 * HOUR, issue), None)
         refresh_thresholds(connection, sites, issue)

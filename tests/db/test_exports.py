@@ -12,9 +12,10 @@ from typer.testing import CliRunner
 from cli.trade import app
 from db.exports import export
 from db.farms import farm_versions, set_farm
-from db.forecasts import NewForecast, ensure_partitions, store_forecasts
+from db.forecasts import NewForecast, store_forecasts
+from db.partitions import ensure_partitions
 from db.portfolios import set_portfolio
-from db.power_forecasts import ensure_power_partition, store_power
+from db.power_forecasts import store_power
 from db.sites import add_site
 from flows.importing import import_files
 from forecasting.clock import LEADS_H
@@ -154,12 +155,12 @@ def fleet(engine, site):
     """A portfolio whose output is uniform on 0 to 10 MW, without one of its sites. Its farm has since changed."""
     issue, farm = pd.Timestamp("2020-10-24T09:00Z"), Farm(generic_device(), 20)
     mw = np.tile(np.linspace(0, 10, 501)[:, None], len(LEADS_H))
+    ensure_partitions(engine, issue)
     with engine.begin() as connection:
         for each in (site, add_site(connection, "reef")):
             set_farm(connection, each, farm)
         members = {"bank": {"farm": farm_versions(connection, [site])[site.id], "revision": 1}, "reef": None}
         portfolio = set_portfolio(connection, "fleet", ["bank", "reef"])
-        ensure_power_partition(connection, issue)
         paths = PowerPaths(mw, mw < 0, 10)
         store_power(connection, portfolio, issue, 1, paths, model_version="v1", status=Status.OK, members=members)
         set_farm(connection, site, Farm(generic_device(), 1))

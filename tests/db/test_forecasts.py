@@ -5,7 +5,8 @@ from scipy.stats import lognorm
 from sqlalchemy import text
 from sqlalchemy.exc import IntegrityError
 
-from db.forecasts import NewForecast, ensure_partitions, latest_forecast, list_issues, store_forecasts
+from db.forecasts import NewForecast, latest_forecast, list_issues, store_forecasts
+from db.partitions import ensure_partitions
 from db.sites import add_site
 from forecasting.clock import LEADS_H
 from forecasting.distribution import Distribution

@@ -17,6 +17,9 @@ def test_lists_are_split_on_commas_or_spaces(monkeypatch):
     [
         ("PORT", "eighty"),
         ("BATCH_SIZE", "0"),
+        ("RETENTION_DAYS", "59"),
+        ("DASK_SCHEDULER", "127.0.0.1"),
+        ("DASK_SCHEDULER", "tcp://me:hunter2@127.0.0.1:8786"),
         ("FEED_TIMEOUT_S", "nan"),
         ("NDBC_ROOT", "127.0.0.1"),
         ("ECMWF_ROOTS", ","),

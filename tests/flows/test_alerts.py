@@ -13,9 +13,10 @@ from db.alert_rules import add_rule
 from db.alerts import active_alerts, past_alerts
 from db.exceedance import default_thresholds
 from db.farms import set_farm
-from db.forecasts import NewForecast, ensure_partitions, store_forecasts
+from db.forecasts import NewForecast, store_forecasts
+from db.partitions import ensure_partitions
 from db.portfolios import set_portfolio
-from db.power_forecasts import ensure_power_partition, store_power
+from db.power_forecasts import store_power
 from db.sites import add_site, get_site
 from flows.alerts import add_demo_rule, raise_alerts
 from flows.importing import import_files
@@ -169,12 +170,12 @@ def test_a_portfolio_has_the_share_of_its_scenarios_and_its_own_alerts(engine, s
     for key in ("north", "south"):
         import_files(settings, key, [tmp_path / "sea.csv"], [], DEFAULT_OPTIONS)
     paths = PowerPaths(np.outer([1, 2, 3, 4], LEADS_H == 12), np.zeros((4, len(LEADS_H)), bool), 7.0)
+    ensure_partitions(engine, START)
     with engine.begin() as connection:
         sites = [get_site(connection, key) for key in ("north", "south")]
         for site in sites:
             set_farm(connection, site, farm)
         both = set_portfolio(connection, "both", ["north", "south"])
-        ensure_power_partition(connection, START)
         store_power(connection, both, START, 1, paths, model_version="1", status=Status.OK, members={})
         add_rule(connection, both, "power", 2, 0.7, 24, "test")
         with pytest.raises(SwellcastError, match="has power but no hs"):

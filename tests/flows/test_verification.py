@@ -9,8 +9,9 @@ from scipy.stats import lognorm, norm
 from typer.testing import CliRunner
 
 from cli.verify import app
-from db.forecasts import NewForecast, ensure_partitions, store_forecasts
+from db.forecasts import NewForecast, store_forecasts
 from db.input_rows import StoredRun, append_rows, append_runs
+from db.partitions import ensure_partitions
 from db.schema import observations
 from db.sites import add_site
 from db.verification import interval_coverage, missed_issues, pit_histogram, punctuality, read_sums, scores_by_lead

@@ -11,7 +11,8 @@ from starlette.testclient import TestClient
 
 from dashboard.server import routes
 from dashboard.web.gate import Gate
-from db.forecasts import NewForecast, ensure_partitions, store_forecasts
+from db.forecasts import NewForecast, store_forecasts
+from db.partitions import ensure_partitions
 from db.sites import add_site
 from db.tokens import create_token
 from db.users import add_user

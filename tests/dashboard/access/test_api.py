@@ -9,8 +9,9 @@ from dashboard.api.files import Files
 from dashboard.api.links import export_path, export_request
 from db.exports import export
 from db.farms import set_farm
+from db.partitions import ensure_partitions
 from db.portfolios import set_portfolio
-from db.power_forecasts import ensure_power_partition, store_power
+from db.power_forecasts import store_power
 from db.sessions import open_session
 from db.tokens import list_tokens, revoke_token
 from db.users import update_user
@@ -48,10 +49,10 @@ def test_a_hidden_site_is_like_an_unknown_one_even_when_cached(caller, publish):
 def test_a_portfolio_keeps_the_secrets_of_sites_that_left_it(engine, caller, sites):
     issue, mw = pd.Timestamp("2025-10-24T09:00Z"), np.ones((20, len(LEADS_H)))
     paths = PowerPaths(mw, mw < 0, 2.0)
+    ensure_partitions(engine, issue)
     with engine.begin() as connection:
         set_farm(connection, sites[0], Farm(generic_device(), 1))
         portfolio = set_portfolio(connection, "coast", ["ours"])
-        ensure_power_partition(connection, issue)
         for revision, keys in enumerate([("ours", "theirs"), ("ours",)], 1):
             members = {key: {"farm": 1, "revision": 1} for key in keys}
             store_power(

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from db.forecasts import NewForecast, ensure_partitions, store_forecasts
+from db.forecasts import NewForecast, store_forecasts
+from db.partitions import ensure_partitions
 from forecasting.clock import LEADS_H
 from forecasting.distribution import Distribution
 from forecasting.known import InputState, Status

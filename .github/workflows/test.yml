@@ -1,0 +1,29 @@
+name: test
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+concurrency:
+  group: ${{ github.workflow }}-${{ github.ref }}
+  cancel-in-progress: true
+
+jobs:
+  test:
+    runs-on: ubuntu-latest
+    # Debian, whose Chromium and PostgreSQL .ci/run installs. `--init` reaps the processes that tests kill.
+    container:
+      image: python:3.11-bookworm
+      options: --init --shm-size=1g
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - name: Install PyTorch without CUDA
+        run: |
+          python -m venv .venv
+          .venv/bin/pip install --no-deps -c constraints.txt --index-url https://download.pytorch.org/whl/cpu torch
+      - run: .ci/run

@@ -1,0 +1,6 @@
+# For a machine without a GPU: the `gpu` pool trains on the processor.
+services:
+  worker-gpu:
+    image: swellcast:cpu
+    build: { target: cpu }
+    deploy: !reset null

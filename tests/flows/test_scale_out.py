@@ -4,10 +4,12 @@ import logging
 import os
 import pickle
 import socket
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+import dask
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
@@ -21,6 +23,7 @@ from db.sites import add_site
 from flows.challenges import Rules
 from flows.cycle import run_cycle
 from flows.importing import store_history
+from flows.logs import logging_to
 from flows.spread import spread
 from flows.training import run_training
 from forecasting.quantities import Variable
@@ -30,8 +33,9 @@ ISSUE, DAY = pd.Timestamp("2025-03-10T09Z"), pd.Timedelta(days=1)
 KEYS = ("demo1", "demo2", "demo3")
 
 
-def local_cluster(workers):
+def local_cluster(workers, **options):
     ours = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    ours |= options
     return LocalCluster(n_workers=workers, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **ours)
 
 
@@ -164,22 +168,21 @@ def test_a_scheduler_without_workers_is_not_waited_for(caplog):
     assert "it has no worker" in caplog.text
 
 
-@pytest.mark.parametrize("fault", ["stuck", "lost"])
-def test_only_what_a_failing_cluster_left_undone_is_done_here(fault, caplog):
-    here = os.getpid()
-
+@pytest.mark.parametrize(("fault", "cause"), [("stuck", "finished nothing for 1 s"), ("lost", "is of no use")])
+def test_only_what_a_failing_cluster_left_undone_is_done_here(fault, cause, caplog):
     def work(batch):
-        if batch and os.getpid() != here:
-            time.sleep(3)
-        return batch, os.getpid() == here
+        here = threading.current_thread() is threading.main_thread()
+        if batch and not here:
+            time.sleep(1.5)
+        return batch, here
 
-    with local_cluster(1) as failing:
-        with Client(failing, set_as_default=False) as client:
-            client.run(lambda: __import__("flows.dask_cluster") and None)
+    # Closing a cluster whose scheduler is gone would otherwise wait 30 s for it.
+    hasty = dask.config.set({"distributed.comm.timeouts.connect": "1s"})
+    with hasty, local_cluster(1, processes=False, protocol="tcp://") as failing, logging_to(caplog.handler):
         settings = load_settings(dask_scheduler=failing.scheduler_address, dask_timeout_s=2)
-        results = spread(settings, work, lambda _: range(3), 2 if fault == "stuck" else 60)
+        results = spread(settings, work, lambda _: range(3), 1 if fault == "stuck" else 60)
         assert next(results) == (0, False)
         if fault == "lost":
             failing.sync(failing.scheduler.close)
         assert list(results) == [(1, True), (2, True)]
-    assert "going on in this process" in caplog.text
+    assert cause in caplog.text

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from forecasting.distribution import Floats
@@ -17,12 +18,22 @@ from forecasting.phase import datawell
 from forecasting.phase.pressure import PASCALS, metres_per_unit
 from forecasting.phase.records import GAP_STEPS, TIME_TOLERANCE_S, Record, usual_step_s
 from forecasting.phase.storage import Sensor
+from forecasting.sources.cell_clocks import SPREADSHEET_EPOCH_DAYS
 from forecasting.sources.cell_numbers import matches
 from forecasting.sources.files import read_content
 from forecasting.sources.table import DEFAULT_OPTIONS, ReadOptions, Table, parse_table
 
 TIME_NAMES = ("time", "t", "timestamp", "datetime", "seconds", "elapsed", "elapsed_time")
-SECONDS_PER_UNIT = {"ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
+SECONDS_PER_UNIT = {
+    "ns": 1e-9,
+    **dict.fromkeys(("us", "\N{MICRO SIGN}s", "\N{GREEK SMALL LETTER MU}s", "microseconds"), 1e-6),
+    **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
+    **dict.fromkeys(("min", "mins", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hours"), 3600.0),
+    **dict.fromkeys(("d", "days"), 86400.0),
+}
+# Ten seconds. Read as seconds, a smaller step is over 8 kHz, seven hours or more into a record.
+_LONGEST_STEP_DAYS = 10 / 86400
 # Later times than this are dates, in seconds since 1970.
 _DATED_S = 1e8
 LOGGER_CODES = (-9999, -999.9, -999, 9999, 9999.9, 99999)
@@ -149,12 +160,24 @@ def _times_s(table: Table, rate_hz: float | None) -> Floats:
 
 def _stated_times_s(table: Table, column: int, date: int | None) -> Floats:
     if matches(table.columns[column], r"\d:\d").any():
+        if date is None and matches(table.columns[column], r"^\d\d?:\d\d:").all():
+            # A clock alone counts the seconds from midnight.
+            date, days = len(table.header), pa.repeat("1970-01-01", len(table))
+            table = replace(table, header=(*table.header, table.header[column]), columns=(*table.columns, days))
         dates = table.times(column) if date is None else table.times(date, column)
         return np.asarray((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1))
     times = table.numbers(column) * SECONDS_PER_UNIT.get(table.unit(column), 1.0)
     if not np.isfinite(times).all():
         raise table.error(int(np.argmin(np.isfinite(times))), "has no time")
-    return times
+    return times if table.unit(column) or len(times) < 2 else _bare_count_s(times)
+
+
+def _bare_count_s(counts: Floats) -> Floats:
+    """Numbers without a unit are seconds, unless only spreadsheet days or finer Unix time make sense of them."""
+    days = counts - SPREADSHEET_EPOCH_DAYS
+    if days.min() > 0 and counts.max() < 1e5 and np.median(np.abs(np.diff(counts))) <= _LONGEST_STEP_DAYS:
+        return np.round(days * 86400, 3)
+    return counts / next((per_s for per_s in (1e9, 1e6, 1e3) if counts.min() > _DATED_S * per_s), 1.0)
 
 
 def _stretches(file: _File, name: str, step_s: float, rate_hz: float, scale: float) -> Iterator[Record]:

@@ -10,8 +10,11 @@ import yaml
 from forecasting.errors import InputError
 from forecasting.products.devices import Device, MatrixPeriod
 from forecasting.products.power_matrix_grid import Grid, nested_grid, table_grid
-from forecasting.sources.files import decode, read_content
+from forecasting.sources.files import MEGABYTE, decode, read_content
 from forecasting.sources.table import DEFAULT_OPTIONS, ReadOptions, Table, parse_table, read_table
+
+# Parsing YAML is slow, and the largest matrix takes a third of this.
+_MAX_YAML_BYTES = MEGABYTE
 
 
 def read_device(
@@ -25,6 +28,8 @@ def read_device(
     """`name` chooses from a library. `period` settles a matrix that names none. `limits` is InVEST's Param file."""
     content, source = read_content(path), str(path)
     if path.suffix.lower() in (".yaml", ".yml"):
+        if len(content) > _MAX_YAML_BYTES:
+            raise InputError(source, f"is larger than the limit of {_MAX_YAML_BYTES // MEGABYTE} MB for YAML")
         grid = _yaml_grid(decode(content, source), source)
     else:
         table = parse_table(content, source, options, expect=["Technology Type"])
@@ -45,7 +50,7 @@ def limits_beside(path: Path) -> Path | None:
 def _yaml_grid(text: str, source: str) -> Grid:
     try:
         document = yaml.safe_load(text)
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
+    except Exception as error:  # PyYAML lets the errors of its constructors through, as for `!!bool 3`
         mark = getattr(error, "problem_mark", None)
         raise InputError(source, "is not valid YAML", mark.line + 1 if mark else None) from None
     if not isinstance(document, dict) or not isinstance(document.get("wave_power_matrix"), list):

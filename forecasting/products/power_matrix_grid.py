@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,16 @@ from forecasting.distribution import Floats
 from forecasting.errors import InputError
 from forecasting.products.devices import Device, MatrixPeriod
 from forecasting.sources.table import Table
-from forecasting.sources.units import METRES
+from forecasting.sources.units import METRES, SECONDS
 
 _MAX_HS_M, _MAX_PERIOD_S, _MAX_SIDE = 30, 40, 200
 _KW = {"w": 0.001, "kw": 1.0, "mw": 1000.0}
+# "Power (MW)" and "output in MW", but not "the 2 MW device".
+_TITLE_UNIT = re.compile(r"(?:[(\[]|\bin )([km]?w)\b")
 _HEIGHTS = ("hs", "hm0", "swh", "height")
 _PERIODS: dict[str, MatrixPeriod] = {"te": "te", "energy": "te", "tp": "tp", "peak": "tp"}
 _OTHER_PERIODS = ("tz", "tm", "tm01", "tm02", "t02", "apd")
+_LABEL_WORDS = {*_HEIGHTS, *_PERIODS, *_OTHER_PERIODS, *METRES, *SECONDS, "significant", "wave", "period", "in"}
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,9 @@ class Grid:
 
 def table_grid(table: Table) -> Grid:
     """Heights down the side and periods along the top, unless the corner names the period first."""
-    words = re.findall(r"[a-z][a-z0-9]*", table.header[0].lower())
+    table = _with_side_label_in_corner(table)
+    words = _words(table.header[0])
+    words += _top_label(table, words)
     if other := next((word for word in words if word in _OTHER_PERIODS), None):
         raise InputError(table.source, f"is by {other}, and a matrix must be by Te or Tp", table.header_line)
     width = max((place + 1 for place, cell in enumerate(table.header) if cell), default=0)
@@ -76,18 +81,47 @@ def table_grid(table: Table) -> Grid:
         raise InputError(table.source, "holds no matrix of wave heights by periods", table.header_line)
     side, top = table.numbers(0), table.header_numbers(1)[: width - 1]
     kw = np.column_stack([table.numbers(column) for column in range(1, width)])
-    kw = kw * next((_KW[word] for word in words if word in _KW), 1.0)
+    title_units = _TITLE_UNIT.findall(" ".join(table.title).lower())
+    kw = kw * next((_KW[word] for word in (*words, *title_units) if word in _KW), 1.0)
     metres = METRES[next((word for word in words if word in METRES), table.options.height_unit or "m")]
     period = next((_PERIODS[word] for word in words if word in _PERIODS), None)
     lines, top_lines = table.lines.tolist(), [table.header_line] * len(top)
-    named = [word in _HEIGHTS for word in words if word in _HEIGHTS or word in _PERIODS]
+    named = _axes(words)
     if any(named) and not named[0]:
         return Grid(table.source, top * metres, side, kw.T, period, top_lines, lines, transposed=True)
     return Grid(table.source, side * metres, top, kw, period, lines, top_lines)
 
 
+def _words(text: str) -> list[str]:
+    return re.findall(r"[a-z][a-z0-9]*", text.lower())
+
+
+def _axes(words: list[str]) -> list[bool]:
+    """For each word that names an axis, whether it is the heights."""
+    return [word in _HEIGHTS for word in words if word in (*_HEIGHTS, *_PERIODS, *_OTHER_PERIODS)]
+
+
+def _with_side_label_in_corner(table: Table) -> Table:
+    """A spreadsheet may name the side in a column of its own, to the left of its numbers."""
+    labels = [cell for cell in (table.header[0], *table.text(0)) if cell]
+    if len(labels) != 1 or len(table.header) < 2 or table.header[1] or not _axes(_words(labels[0])):
+        return table
+    return replace(table, header=(labels[0], *table.header[2:]), columns=table.columns[1:])
+
+
+def _top_label(table: Table, corner: list[str]) -> list[str]:
+    """The words of the row above the header, where it names one axis and the corner names the other."""
+    above = _words(table.title[-1]) if table.title else []
+    side, top = set(_axes(corner)), set(_axes(above))
+    is_label = len(side) == len(top) == 1 and side != top and set(above) <= _LABEL_WORDS
+    return above if is_label else []
+
+
 def nested_grid(rows: Sequence[Any], source: str, line: int | None) -> Grid:
     """As SAM writes it: Te in the first row, and Hs at the start of each other."""
+    # Checked first, as YAML's references can repeat a long row many times.
+    if len(rows) > _MAX_SIDE + 1:
+        raise InputError(source, f"a matrix needs 2 to {_MAX_SIDE} wave heights, and this has {len(rows) - 1}", line)
     try:
         cells = np.array([[float(cell) for cell in row] for row in rows])
         heights, periods, kw = cells[1:, 0], cells[0, 1:], cells[1:, 1:]

@@ -22,13 +22,16 @@ log = logging.getLogger(__name__)
 _TIME = ("datetime", "timestamp", "date and time", "valid_time", "obs_time", "observation_time")
 _CLOCK = ("time", "hour", "hh")
 _PARTS = (("year", "yyyy", "yy"), ("month", "MM", "mo"), ("day", "dd"), ("hour", "hh", "hr"), ("minute", "min", "mn"))
-_HS = (
+HS_NAMES = (
     *("hs", "hm0", "hmo", "swh", "wvht", "hsig", "vhm0", "wave_hs", "significant_wave_height", "sig_wave_height"),
-    *("sea_surface_wave_significant_height", "wave_height", "h1/3", "height"),
+    *("sea_surface_wave_significant_height", "wave_height", "h1/3"),
 )
+# Only at a buoy is a bare `height` surely that of the waves.
+_HS = (*HS_NAMES, "height")
+TE_NAMES = ("te", "energy_period", "wave_energy_period", "tm-10", "vtm10")
 _UNNAMED_PERIOD = ("period", "wave_period")
 _OTHERS: dict[str, tuple[tuple[str, ...], Mapping[str, float]]] = {
-    "te": (("te", "energy_period", "wave_energy_period", "tm-10", "vtm10"), units.SECONDS),
+    "te": (TE_NAMES, units.SECONDS),
     "tp": (
         ("tp", "dpd", "tpeak", "vtpk", "wave_tp", "peak_period", "peak_wave_period", "dominant_period"),
         units.SECONDS,
@@ -78,7 +81,7 @@ def buoy_reports(table: Table) -> pd.DataFrame:
 
 def refuse_several_stations(table: Table) -> None:
     column = table.find("station", "station_id", "stn_id", "site", "buoy", "buoy_id")
-    stations = sorted(set(table.text(column)) - {""}) if column is not None else []
+    stations = table.distinct(column) if column is not None else []
     if len(stations) > 1:
         raise InputError(table.source, f"mixes stations, such as {stations[0]!r} and {stations[1]!r}; give one a file")
 
@@ -114,7 +117,7 @@ def _times(table: Table) -> pd.DatetimeIndex:
         return table.times(whole)
     parts = [table.find(*names) for names in _PARTS]
     if None not in parts[:4]:
-        if parts[4] is None and table.header[1:5:3] == ("MM", "mm"):
+        if parts[4] is None and [units.split_unit(name)[0] for name in table.header[1:5:3]] == ["mm", "mm"]:
             parts[4] = 4
         return _times_from_parts(table, [column for column in parts if column is not None])
     if date is None:

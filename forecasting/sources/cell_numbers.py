@@ -65,6 +65,8 @@ def to_numbers(cells: pa.Array, find_mark: Callable[[], DecimalMark | None]) -> 
 def _spelled_numbers(
     cells: pa.Array, text: pa.Array, find_mark: Callable[[], DecimalMark | None]
 ) -> NDArray[np.float64]:
+    if (full_width := matches(text, r"[\x{ff0b}-\x{ff19}]")).any():
+        text = pc.if_else(full_width, pc.utf8_normalize(text, "NFKC"), text)
     text = pc.replace_substring(text, "\N{MINUS SIGN}", "-")
     text = pc.replace_substring_regex(text, r"(\d)[ '\x{a0}\x{202f}](\d{3})\b", r"\1\2")
     doubtful = matches(text, _EITHER_WAY)

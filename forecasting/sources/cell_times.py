@@ -1,13 +1,12 @@
 """Text cells to UTC times."""
 
-import calendar
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from forecasting.sources.cell_clocks import spell_days
 from forecasting.sources.cell_numbers import CellError, matches, refuse_cells
 from forecasting.sources.read_options import DateOrder, ReadOptions
 
@@ -15,13 +14,16 @@ Integers = NDArray[np.int64]
 
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 _NOT_A_TIME = "is not a date and time such as 2024-01-31T06:00Z"
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# Written out, as the calendar module's names follow the locale.
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
 _TIME = (
     r"^(?P<a>\d{1,4})(?P<mark>[-/. ])(?P<b>\d\d?)[-/. ](?P<c>\d{1,4})\.?"
     r"(?:(?:t|_|,? +)(?P<hour>\d\d?)(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?h?)?"
     r" *(?P<half>[ap]m)? *(?P<utc>z|utc|gmt)? *(?:(?P<sign>[-+])(?P<zone_h>\d\d?):?(?P<zone_m>\d\d)?)?$"
 )
-_SPREADSHEET_EPOCH_DAYS = 25569
 
 
 def civil_seconds(year: Integers, month: Integers, day: Integers) -> tuple[Integers, NDArray[np.bool_]]:
@@ -59,7 +61,7 @@ def to_utc(cells: pa.Array, options: ReadOptions, zone_needed: bool = False) -> 
     try:
         times = utc_index(np.zeros(0, np.int64)) if len(cells) == 0 else _iso_times(cells)
     except pa.ArrowInvalid:
-        times = _counted_times(cells) if _is_count(cells) else _spelled_times(cells, options, zone_needed)
+        times = _unix_times(cells) if _is_unix(cells) else _spelled_times(spell_days(cells), options, zone_needed)
     earliest, end = pd.Timestamp(FIRST_YEAR, 1, 1, tz="UTC"), pd.Timestamp(LAST_YEAR + 1, 1, 1, tz="UTC")
     refuse_cells(cells, (times < earliest) | (times >= end), f"is not between {FIRST_YEAR} and {LAST_YEAR}")
     return times
@@ -69,18 +71,16 @@ def _iso_times(cells: pa.Array) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.asarray(pc.cast(cells, pa.timestamp("us", "UTC"))), tz="UTC")
 
 
-def _is_count(cells: pa.Array) -> bool:
-    """Spreadsheet days or Unix time. Ten digits that start with 19 or 20 are YYYYMMDDHH."""
-    return bool(matches(cells, r"^(\d{5}([.,]\d+)?|(\d{9}|1[0-8]\d{8})(\.\d+|\d{3})?)$").all()) and not (
+def _is_unix(cells: pa.Array) -> bool:
+    """Ten digits that start with 19 or 20 are YYYYMMDDHH."""
+    return bool(matches(cells, r"^(\d{9}|1[0-8]\d{8})(\.\d+|\d{3})?$").all()) and not (
         matches(cells, r"^(19|20)\d{10}$").all()
     )
 
 
-def _counted_times(cells: pa.Array) -> pd.DatetimeIndex:
-    count = np.asarray(pc.cast(pc.replace_substring(cells, ",", "."), pa.float64()))
-    # Days are often saved with five decimals, which is less exact than a second.
-    from_days = np.round((count - _SPREADSHEET_EPOCH_DAYS) * 1440) * 60
-    return utc_index(np.where(count < 1e5, from_days, np.where(count > 1e11, count / 1000, count)))
+def _unix_times(cells: pa.Array) -> pd.DatetimeIndex:
+    count = np.asarray(pc.cast(cells, pa.float64()))
+    return utc_index(np.where(count > 1e11, count / 1000, count))
 
 
 def _spelled_times(cells: pa.Array, options: ReadOptions, zone_needed: bool) -> pd.DatetimeIndex:
@@ -99,6 +99,7 @@ def _spelled_times(cells: pa.Array, options: ReadOptions, zone_needed: bool) -> 
     a, b, c = (number(name).astype(np.int64) for name in "abc")
     day_first = named_month | given("mark", ".")
     seconds = _dates(cells, a, b, c, day_first, named_month, options.date_order)
+    _refuse_half_converted(cells, seconds, a, b, c, named_month)
     hour, minute, second = number("hour"), number("minute"), number("second")
     clock = np.where(given("half"), hour % 12 + 12 * given("half", "pm"), hour) * 3600 + minute * 60 + second
     wrong = (clock > 86400) | (minute > 59) | (second >= 61) | (given("half") & (hour > 12)) | (number("zone_h") > 14)
@@ -116,11 +117,11 @@ def _numeric_dates(text: pa.Array) -> tuple[pa.Array, NDArray[np.bool_]]:
     text = pc.replace_substring_regex(text, r"[\s\x{a0}\x{202f}]+", " ")
     text = pc.replace_substring_regex(text, r"^((?:19|20)\d\d)(\d\d)(\d\d)[t_ ]?(\d)", r"\1-\2-\3 \4")
     text = pc.replace_substring_regex(text, r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3")
-    named = matches(text, "|".join(_MONTHS))
+    named = matches(text, "|".join(name[:3] for name in _MONTHS))
     if named.any():
         text = pc.replace_substring_regex(text, r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "")
-        for number, short in enumerate(_MONTHS, 1):
-            month = rf"(?:{calendar.month_name[number].lower()}|{short}t?)\.?"
+        for number, name in enumerate(_MONTHS, 1):
+            month = rf"(?:{name}|{name[:3]}t?)\.?"
             text = pc.replace_substring_regex(text, rf"^{month}[-/ ](\d\d?)(?:st|nd|rd|th)?,?[-/ ]", rf"\1-{number}-")
             text = pc.replace_substring_regex(
                 text, rf"^(\d+)(?:st|nd|rd|th|\.)?[-/ ]?{month},?[-/ ]?", rf"\1-{number}-"
@@ -162,6 +163,19 @@ def _dates(
             cause = f"can be read as more than one date; settle it with --date-order {' or '.join(fitting)}"
             raise CellError(row, cells[row].as_py(), cause)
     return first
+
+
+def _refuse_half_converted(
+    cells: pa.Array, seconds: Integers, a: Integers, b: Integers, c: Integers, named_month: NDArray[np.bool_]
+) -> None:
+    """A spreadsheet set to the other order turns 03/04 into the wrong date, and leaves 13/04 as text."""
+    converted = a > 99
+    if converted.all() or named_month.any() or not np.where(converted, c <= 12, np.maximum(a, b) > 12).all():
+        return
+    swapped = np.where(converted, civil_seconds(a, c, b)[0], seconds)
+    if np.ptp(swapped) < np.ptp(seconds):
+        cause = "seems to have day and month swapped, as a spreadsheet left other dates as text; use the original file"
+        refuse_cells(cells, swapped != seconds, cause)
 
 
 def _from_zone(cells: pa.Array, local: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:

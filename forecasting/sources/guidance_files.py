@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.errors import InputError, NoWavesError, SwellcastError
+from forecasting.sources.buoy_csv import HS_NAMES, TE_NAMES
 from forecasting.sources.grib import GUIDANCE_COLUMNS, is_grib, read_grib
 from forecasting.sources.grib_cells import Point
 from forecasting.sources.table import DEFAULT_OPTIONS, ReadOptions, read_table
@@ -36,9 +37,9 @@ def read_guidance(
 def _read_rows(path: Path, options: ReadOptions) -> pd.DataFrame:
     table = read_table(path, options, expect=_TIMES)
     run_time, valid_time = (table.times(table.require(name)).as_unit("us") for name in _TIMES)
-    period = table.find("te")
+    period = table.find(*TE_NAMES)
     values = {
-        "hs": table.metres(table.require("hs", "swh", "hm0")),
+        "hs": table.metres(table.require("hs", "swh", *HS_NAMES)),
         "te": np.full(len(table), np.nan) if period is None else table.measured(period),
     }
     if (backwards := np.flatnonzero(valid_time < run_time)).size:
@@ -49,6 +50,6 @@ def _read_rows(path: Path, options: ReadOptions) -> pd.DataFrame:
     frame = pd.DataFrame({"run_time": run_time, "valid_time": valid_time, **values}).dropna(subset="hs")
     if frame.empty:
         raise NoWavesError(path, "holds no wave height")
-    if (site := table.find("site", "station")) is not None and len(sites := sorted(set(table.text(site)))) > 1:
+    if (site := table.find("site", "station")) is not None and len(sites := table.distinct(site)) > 1:
         raise InputError(path, f"holds several sites ({sites[0][:40]!r}, {sites[1][:40]!r}); give one file for each")
     return frame

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator
+from contextlib import closing
 from functools import cache
 from ssl import SSLContext
 from urllib.parse import urlsplit
@@ -15,6 +16,7 @@ from forecasting.sources.files import MEGABYTE
 MAX_DOWNLOAD_BYTES = 64 * MEGABYTE
 _RETRIED_STATUSES = frozenset({408, 425, 429, 500, 502, 503, 504})
 _MAX_WAIT_S = 30.0
+_MAX_REDIRECTS = 5
 # A slow but steady download may take this many timeouts in all.
 _DEADLINE_TIMEOUTS = 4
 
@@ -34,8 +36,6 @@ def new_client() -> httpx.Client:
     """Pass one to `get` to keep connections open over many requests."""
     return httpx.Client(
         verify=_tls_context(),
-        follow_redirects=True,
-        max_redirects=5,
         # Unencoded, so that byte ranges and the size limit count the file's own bytes.
         headers={"User-Agent": "swellcast", "Accept-Encoding": "identity"},
     )
@@ -97,7 +97,7 @@ def _get_once(
     headers = {"Range": f"bytes={byte_range[0]}-{sum(byte_range) - 1}"} if byte_range else {}
     timeout_s = max(min(timeout_s, deadline - time.monotonic()), 0.001)
     try:
-        with client.stream("GET", url, headers=headers, timeout=timeout_s) as response:
+        with closing(_follow(client, client.build_request("GET", url, headers=headers, timeout=timeout_s))) as response:
             if response.status_code in (404, 410):
                 return None
             _check_answer(response, byte_range)
@@ -106,13 +106,22 @@ def _get_once(
         raise _PassingError(f"no answer within {timeout_s:.3g} s") from None
     except (httpx.InvalidURL, httpx.UnsupportedProtocol, UnicodeError):
         raise FeedError("not a valid http or https address") from None
-    except httpx.TooManyRedirects:
-        raise FeedError("redirects without end") from None
     except httpx.HTTPError as error:
         raise _PassingError(f"the connection failed: {error}") from None
     if byte_range and len(body) != byte_range[1]:
         raise _PassingError(f"sent {len(body)} bytes of the {byte_range[1]} asked for")
     return body
+
+
+def _follow(client: httpx.Client, request: httpx.Request) -> httpx.Response:
+    """httpx's own following reads the body of each redirect, however long it is."""
+    for _ in range(_MAX_REDIRECTS + 1):
+        response = client.send(request, stream=True, follow_redirects=False)
+        if response.next_request is None:
+            return response
+        response.close()
+        request = response.next_request
+    raise FeedError("redirects without end")
 
 
 def _check_answer(response: httpx.Response, byte_range: tuple[int, int] | None) -> None:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from forecasting.errors import InputError, NoWavesError
 from forecasting.sources.cell_times import FIRST_YEAR, LAST_YEAR
-from forecasting.sources.files import MAX_UNPACKED_BYTES, MEGABYTE
+from forecasting.sources.files import check_unpacked_size
 from forecasting.sources.report_frame import report_frame, require_waves
 from forecasting.sources.spectra import Floats, are_bands, wave_parameters
 
@@ -47,8 +47,7 @@ def _reports(dataset: xr.Dataset, source: str) -> pd.DataFrame:
     absent = f"it has neither wave_height nor {_DENSITY}, only {', '.join(map(str, list(dataset)[:15]))}"
     if not names:
         raise NoWavesError(source, f"holds no waves: {absent}")
-    if dataset[names].nbytes > MAX_UNPACKED_BYTES:
-        raise InputError(source, f"unpacks to more than the limit of {MAX_UNPACKED_BYTES // MEGABYTE} MB; split it")
+    check_unpacked_size(dataset[names].nbytes, source)
     places = [name for name in dataset[names].dims if name not in ("time", "frequency")]
     if any(dataset.sizes[name] != 1 for name in places):
         raise InputError(source, "holds a grid, not one buoy")

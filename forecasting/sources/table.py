@@ -5,6 +5,7 @@ times, heights = table.times(table.require("valid_time")), table.metres(table.re
 """
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,14 +14,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from forecasting.errors import InputError
-from forecasting.sources.cell_numbers import CellError, decimal_mark, matches, to_numbers
+from forecasting.sources.cell_clocks import join_clock
+from forecasting.sources.cell_numbers import CellError, decimal_mark, to_numbers
 from forecasting.sources.cell_times import to_utc
 from forecasting.sources.files import read_content
 from forecasting.sources.read_options import DEFAULT_OPTIONS, DecimalMark, ReadOptions
+from forecasting.sources.table_margins import without_margins
 from forecasting.sources.table_rows import find_grid
 from forecasting.sources.units import METRES, is_unit, split_unit
 
@@ -46,6 +48,7 @@ class Table:
     lines: NDArray[np.int64]
     options: ReadOptions
     separator: str | None
+    title: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -76,6 +79,11 @@ class Table:
     def text(self, column: int) -> list[str]:
         return list(self.columns[column].to_pylist())
 
+    def distinct(self, column: int) -> list[str]:
+        """The column's names, sorted. Those that differ only in letter case, spacing or Unicode form count once."""
+        names = sorted(set(self.text(column)) - {""})
+        return list({" ".join(unicodedata.normalize("NFKC", name).casefold().split()): name for name in names}.values())
+
     def error(self, row: int, cause: str) -> InputError:
         return InputError(self.source, cause, int(self.lines[row]))
 
@@ -101,6 +109,9 @@ class Table:
     def metres(self, column: int) -> NDArray[np.float64]:
         """Wave heights. Without a unit they are metres, unless no sea is that high."""
         name, named = self.header[column], self.unit(column)
+        if not is_unit(named):
+            # Among other words, as in `Hs (ft.)` or `Hs [cm] (raw)`.
+            named = next((word for word in re.findall(r"\w+", name.lower()) if word in METRES), named)
         if named and named not in METRES and is_unit(named):
             raise InputError(self.source, f"column {name!r} is not in m, cm or ft", self.header_line)
         unit = named if named in METRES else self.options.height_unit
@@ -118,15 +129,15 @@ class Table:
         """UTC times; every row must have one. `clock` is a second column that holds the time of day."""
         cells, options = self.columns[column], self.options
         if clock is not None:
-            cells = pc.replace_substring_regex(cells, r"[ T]00:00:00$", "")
-            cells = pc.utf8_trim_whitespace(pc.binary_join_element_wise(cells, _padded_clock(self.columns[clock]), " "))
+            cells = join_clock(cells, self.columns[clock])
         zone = self.unit(column) or (self.unit(clock) if clock is not None else "")
         if zone in _UTC_NAMES:
             options = replace(options, timezone=None)
         try:
-            return to_utc(cells, options, zone_needed=bool(_LOCAL_ZONE.fullmatch(zone)))
+            times = to_utc(cells, options, zone_needed=bool(_LOCAL_ZONE.fullmatch(zone)))
         except CellError as error:
             raise self._cell_error(column, error) from None
+        return _without_drift(times) if self.separator is None else times
 
     @cached_property
     def _decimal_mark(self) -> DecimalMark | None:
@@ -139,10 +150,10 @@ class Table:
         return self.error(error.row, f"in column {self.header[column][:40] or column + 1!r}, {error}")
 
 
-def _padded_clock(cells: pa.Array) -> pa.Array:
-    """A spreadsheet drops the leading zeros of HHMM, so beside 630, 10 is ten past midnight."""
-    is_hhmm = matches(cells, r"^\d{1,4}$").all() and matches(cells, r"^(\d{3,4}|[3-5]\d)$").any()
-    return pc.utf8_lpad(cells, 4, "0") if is_hhmm else cells
+def _without_drift(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Times filled down a sheet drift by milliseconds, which would put a report in the wrong hour."""
+    minutes = times.round("min")
+    return minutes if minutes.nunique() > 1 and (abs(times - minutes) < pd.Timedelta(seconds=1)).all() else times
 
 
 def read_table(path: str | Path, options: ReadOptions = DEFAULT_OPTIONS, expect: Collection[str] = ()) -> Table:
@@ -159,10 +170,5 @@ def parse_table(
     def count_names(cells: Sequence[str]) -> int:
         return sum(split_unit(cell)[0] in keys for cell in cells if not cell[:1].isdigit())
 
-    grid = find_grid(content, source, count_names if keys else None)
-    header, columns, lines = grid.header, grid.columns, grid.lines
-    units = [column[0].as_py().strip("()[]") for column in columns] if len(lines) else []
-    if any(map(is_unit, units)) and not any(re.match(r"[-+.]?\d", unit) for unit in units):
-        header = tuple(f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=True))
-        columns, lines = tuple(column[1:] for column in columns), lines[1:]
-    return Table(source, header, grid.header_line, columns, lines, options, grid.separator)
+    grid = without_margins(find_grid(content, source, count_names if keys else None))
+    return Table(source, grid.header, grid.header_line, grid.columns, grid.lines, options, grid.separator, grid.title)

@@ -2,12 +2,12 @@
 
 import csv
 import io
+import logging
 import re
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
-from statistics import median_low
+from statistics import median_high, median_low
 
 import numpy as np
 import pyarrow as pa
@@ -17,15 +17,18 @@ from numpy.typing import NDArray
 
 from forecasting.errors import InputError
 from forecasting.sources.files import decode, is_zip
+from forecasting.sources.workbook import MAX_CELLS, Row, read_sheets
 
-Row = tuple[int, list[str]]
+log = logging.getLogger(__name__)
+
 # Counts the expected column names in a row.
 HeaderTest = Callable[[Sequence[str]], int] | None
 
 # The comma comes late, as it may be a decimal mark. The last stands for a file of one column.
 _SEPARATORS = ("\t", ";", "|", ",", " ", "\0")
 _SAMPLE_ROWS = 300
-_MAX_SHEET_CELLS = 20_000_000
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
+_NUMBER = re.compile(r"[-+]?[\d.,]+")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)')
 _CLOCK = re.compile(r"\d\d?:\d\d|[AP]M$|UTC$")
 
@@ -37,19 +40,38 @@ class Grid:
     columns: tuple[pa.Array, ...]
     lines: NDArray[np.int64]
     separator: str | None
+    # The rows above the header, each as one text.
+    title: tuple[str, ...] = ()
 
 
 def find_grid(content: bytes, source: str, count_names: HeaderTest) -> Grid:
     if is_zip(content):
         return _workbook_grid(content, source, count_names)
     text = decode(content, source)
+    header, separator, sample = _text_header(text, source, count_names)
+    rows = (row for row in _text_rows(text, separator, source) if row[0] > header[0])
+    return _titled(_clean_grid(text, header, separator) or _grid(header, rows, separator, source), sample)
+
+
+def _text_header(text: str, source: str, count_names: HeaderTest) -> tuple[Row, str, list[Row]]:
     for test in (count_names, None):
+        found = []
         for separator in _SEPARATORS:
             sample = list(islice(_text_rows(text[:1_000_000], separator, source, strict=False), _SAMPLE_ROWS))
-            if header := _find_header(sample, test, min_width=1 if separator == "\0" else 2):
-                rows = (row for row in _text_rows(text, separator, source) if row[0] > header[0])
-                return _clean_grid(text, header, separator) or _grid(header, rows, separator, source)
+            width = 1 if separator == "\0" else 2
+            if header := _find_header(sample, test, width):
+                found.append((header, separator, sample))
+                # A title may name a column and hold another separator, which then does not divide the rows below.
+                below = [len(cells) for line, cells in sample if line > header[0] and not _is_comment(cells[0])]
+                if not below or median_high(below) >= width:
+                    return found[-1]
+        if found:
+            return found[0]
     raise InputError(source, "holds no table")
+
+
+def _titled(grid: Grid, sample: list[Row]) -> Grid:
+    return replace(grid, title=tuple(" ".join(cells).strip() for line, cells in sample if line < grid.header_line))
 
 
 def _find_header(sample: list[Row], count_names: HeaderTest, min_width: int) -> Row | None:
@@ -126,6 +148,8 @@ def _grid(header: Row, rows: Iterable[Row], separator: str | None, source: str) 
     header_line, names = header
     lines, body = [], []
     rows = [(line, cells) for line, cells in rows if cells != names and not _is_comment(cells[0])]
+    if len(rows) * len(names) - sum(len(cells) for _, cells in rows) > MAX_CELLS:
+        raise InputError(source, f"its rows lack more than the limit of {MAX_CELLS:,} cells of its header", header_line)
     if separator == " " and any(len(cells) > len(names) for _, cells in rows):
         rows = [(line, _join_clock(cells)) for line, cells in rows]
     for line, cells in rows:
@@ -141,7 +165,7 @@ def _grid(header: Row, rows: Iterable[Row], separator: str | None, source: str) 
 
 
 def _is_comment(first_cell: str) -> bool:
-    return first_cell.startswith("#") and first_cell != "#N/A"
+    return first_cell.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(first_cell)
 
 
 def _join_clock(cells: list[str]) -> list[str]:
@@ -156,35 +180,24 @@ def _join_clock(cells: list[str]) -> list[str]:
 
 
 def _workbook_grid(content: bytes, source: str, count_names: HeaderTest) -> Grid:
-    sheets = _sheets(content, source)
+    """From the first sheet with the most expected names, or else the first with rows of numbers."""
+    sheets = read_sheets(content, source)
     for test in (count_names, None):
-        for rows in sheets:
-            if header := _find_header(rows[:_SAMPLE_ROWS], test, min_width=1):
-                # Every row of a sheet is as wide as its widest, so a note beside the table is no error.
-                names = header[1] + [""] * (max(len(cells) for _, cells in rows) - len(header[1]))
-                return _grid((header[0], names), (row for row in rows if row[0] > header[0]), None, source)
-    raise InputError(source, "is an empty workbook")
+        found = {name: _find_header(rows[:_SAMPLE_ROWS], test, min_width=1) for name, rows in sheets.items()}
+        if headers := {name: header for name, header in found.items() if header}:
+            break
+    else:
+        raise InputError(source, "is an empty workbook")
+    chosen = max(headers, key=lambda name: (test(headers[name][1]) if test else 0, _has_numbers(sheets[name])))
+    (line, names), rows = headers[chosen], sheets[chosen]
+    if alike := [
+        name for name in headers if name != chosen and (headers[name][1] == names or _has_numbers(sheets[name]))
+    ]:
+        log.warning("%s: only sheet %r is read; to use %r, save it as a file of its own", source, chosen, alike[0])
+    # Every row of a sheet is as wide as its widest, so a note beside the table is no error.
+    names = names + [""] * (max(len(cells) for _, cells in rows) - len(names))
+    return _titled(_grid((line, names), (row for row in rows if row[0] > line), None, source), rows[:_SAMPLE_ROWS])
 
 
-def _sheets(content: bytes, source: str) -> list[list[Row]]:
-    import openpyxl
-
-    sheets: list[list[Row]] = []
-    count = 0
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()
-                sheets.append([])
-                for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                    count += len(values) + 1
-                    if count > _MAX_SHEET_CELLS:
-                        raise InputError(source, f"has more than the limit of {_MAX_SHEET_CELLS:,} cells")
-                    cells = ["" if value is None else str(value).strip() for value in values]
-                    if any(cells):
-                        sheets[-1].append((line, cells))
-    except InputError:
-        raise
-    except Exception:  # openpyxl lets the errors of zipfile and of its XML parser through
-        raise InputError(source, "is a zip archive, but neither a sound .xlsx workbook nor one packed file") from None
-    return sheets
+def _has_numbers(rows: list[Row]) -> bool:
+    return sum(sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > 1 for _, cells in rows[:_SAMPLE_ROWS]) > 1

@@ -19,7 +19,7 @@ HECTOPASCALS = {**dict.fromkeys(("hpa", "mb", "mbar"), 1.0), "pa": 0.01, "kpa": 
 DEGREES = dict.fromkeys(("deg", "degt", "degree", "degrees", "degrees_true", "°"), 1.0)
 CELSIUS = dict.fromkeys(("c", "degc", "°c", "degree_c", "celsius"), 1.0)
 
-_OTHERS = ("utc", "gmt", "local", "hz", "kw", "in", "inches")
+_OTHERS = ("utc", "gmt", "local", "hz", "kw", "in", "inch", "inches", "dm")
 _UNITS = {*METRES, *SECONDS, *METRES_PER_SECOND, *HECTOPASCALS, *DEGREES, *CELSIUS, *_OTHERS}
 _BRACKETED = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.*?[^\s_,/])(?:[\s_]in)?[\s_,/]+([^\s_,]+)")

@@ -62,15 +62,18 @@ def _engine(target: EmbeddedPostgres | str) -> Engine:
     @event.listens_for(engine, "do_connect")
     def open_session(dialect: Any, record: Any, arguments: list[Any], options: dict[str, Any]) -> psycopg.Connection:
         if isinstance(target, EmbeddedPostgres):
-            target.start()
+            try:
+                target.start()
+            except SwellcastError as error:
+                raise DatabaseUnavailableError(str(error)) from None
             arguments = [target.url()]
         try:
             session = psycopg.connect(*arguments, **{"connect_timeout": 10, "application_name": "swellcast", **options})
+            session.execute("SET TIME ZONE 'UTC'")
+            session.commit()
         except psycopg.Error as error:
             cause = str(error).splitlines()[0]
             raise DatabaseUnavailableError(f"cannot connect to the database: {cause}") from None
-        session.execute("SET TIME ZONE 'UTC'")
-        session.commit()
         return session
 
     return engine

@@ -6,6 +6,7 @@ releases however a process ends. It listens only on a socket inside a private fo
 
 import fcntl
 import hashlib
+import math
 import os
 import pwd
 import shutil
@@ -26,6 +27,10 @@ from forecasting.errors import SwellcastError
 
 _NEW_CLUSTER_VERSION = 18
 _START_TIMEOUT_S = 120
+# Enough for a server that is shutting down to end, so that it can be started again.
+_REFUSAL_TIMEOUT_S = 3
+# How a server refuses while it is on its way up. It runs in the C locale.
+_COMING_UP = ("is starting up", "is in recovery mode", "is not yet accepting connections")
 # A socket's whole path must fit in 104 bytes.
 _MAX_SOCKET_FOLDER_BYTES = 85
 _SOCKET_LOCK = ".s.PGSQL.5432.lock"
@@ -52,12 +57,8 @@ class EmbeddedPostgres:
                 fcntl.flock(self._membership, fcntl.LOCK_SH)
             if not self.data.exists():
                 self._create()
-            deadline = time.monotonic() + _START_TIMEOUT_S
-            while not self._answers():
-                if time.monotonic() > deadline:
-                    raise SwellcastError(f"the embedded database does not answer; see {self.log}")
-                if self.pid() is not None or not self._launch():
-                    time.sleep(0.2)
+            url = self.url()
+        self._wait_for_answer(url)
 
     def release(self) -> None:
         """Leave the server's users, and stop it if none is left."""
@@ -94,12 +95,19 @@ class EmbeddedPostgres:
         except (OSError, psutil.Error):
             return None
 
-    def _answers(self) -> bool:
-        try:
-            psycopg.connect(self.url(), connect_timeout=10).close()
-        except psycopg.OperationalError:
-            return False
-        return True
+    def _wait_for_answer(self, url: str) -> None:
+        """Long only for a server that is on its way up. Callers wait side by side, not in turn."""
+        deadline, give_up = time.monotonic() + _START_TIMEOUT_S, math.inf
+        while refusal := _refusal(url):
+            refused_at, coming_up = time.monotonic(), any(sign in refusal for sign in _COMING_UP)
+            with self._control_lock():
+                if self.pid() is None:
+                    coming_up = True
+                    self._launch()
+            give_up = math.inf if coming_up else min(give_up, time.monotonic() + _REFUSAL_TIMEOUT_S)
+            if refused_at > min(give_up, deadline):
+                raise SwellcastError(f"the embedded database does not answer ({refusal}); see {self.log}")
+            time.sleep(0.1)
 
     def _create(self) -> None:
         draft = self.folder / "data.new"
@@ -111,18 +119,16 @@ class EmbeddedPostgres:
             raise self._failure("be created")
         draft.rename(self.data)
 
-    def _launch(self) -> bool:
-        """False while the sessions of a killed server are still ending."""
+    def _launch(self) -> None:
+        """Comes to nothing while the sessions of a killed server are still ending."""
         for name in ("postmaster.pid", _SOCKET_LOCK):
             (self.data / name).unlink(missing_ok=True)
         if self._account and self.data.stat().st_uid != self._account.pw_uid:
             for path in (self.data, *self.data.rglob("*")):
                 os.lchown(path, self._account.pw_uid, self._account.pw_gid)
-        if not self._run("pg_ctl", self.data, "start", "--silent", "-t", str(_START_TIMEOUT_S), "-o", _SERVER_OPTIONS):
-            return True
-        if "pre-existing shared memory block" in self._log_tail():
-            return False
-        raise self._failure("start")
+        failed = self._run("pg_ctl", self.data, "start", "--silent", "-t", str(_START_TIMEOUT_S), "-o", _SERVER_OPTIONS)
+        if failed and "pre-existing shared memory block" not in self._log_tail():
+            raise self._failure("start")
 
     def _run(self, program: str, data: Path, *arguments: str) -> int:
         descriptor = os.open(data, os.O_RDONLY)
@@ -182,6 +188,14 @@ class EmbeddedPostgres:
 
     def _failure(self, action: str) -> SwellcastError:
         return SwellcastError(f"the embedded database could not {action}. {self.log} ends:\n{self._log_tail()}")
+
+
+def _refusal(url: str) -> str | None:
+    try:
+        psycopg.connect(url, connect_timeout=5).close()
+    except psycopg.OperationalError as error:
+        return str(error).splitlines()[0].rpartition("FATAL:")[2].strip()
+    return None
 
 
 def _digest(subject: object) -> str:

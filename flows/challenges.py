@@ -1,6 +1,7 @@
 """One challenger: trained from the stored networks, stored with its verdict, and promoted if it won."""
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -52,7 +53,9 @@ def hold_challenge(
             raise TrainingError(f"its champion was tested on later data, up to {iso(reigning.training.tested_until)}")
         champion = _load(connection, slot, reigning)
         # Only what was trained since the last decision: anything older may descend from rejected weights.
-        start = _load(connection, slot, find_network(connection, slot, after_promotion=promotion)) or champion
+        start = _load(connection, slot, find_network(connection, slot, after_promotion=promotion))
+    champion, start = _sound(champion, slot, course), _sound(start, slot, course)
+    start = start or champion
     if rules.cold or (start and start.tested_until > course.holdout.hour):
         start = None
 
@@ -90,3 +93,16 @@ def _load(connection: Connection, slot: Slot, network: Network | None) -> "Corre
         return None
     weights = network_weights(connection, [network.id]).get(network.id, b"")
     return readable_network(weights, f"{slot} version {network.version}")
+
+
+def _sound(network: "Corrector | None", slot: Slot, course: Course) -> "Corrector | None":
+    """One that cannot be scored would fail every night's challenge, or win them all with a score of NaN."""
+    from forecasting.training.contest import holdout_crps
+
+    try:
+        if network and not math.isfinite(holdout_crps(network, course.holdout)):
+            raise ArithmeticError("its score is not finite")
+    except Exception:
+        log.exception("%s: a stored network cannot be scored, and is left out", slot)
+        return None
+    return network

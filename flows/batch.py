@@ -12,6 +12,7 @@ from db.blend_weights import BlendWeights, store_weights
 from db.forecasts import NewForecast, last_revisions, store_forecasts
 from db.inputs import arrived_between, load_known
 from db.locks import Lock, lock
+from db.lost_connection import again_if_lost
 from db.model_states import StateRecord, mark_for_refit, state_bytes, state_records, store_states
 from db.sites import Site
 from flows.blending import Blend, checked, forecast_blends, model_version
@@ -43,8 +44,12 @@ class Issue:
 
 def issue_batch(engine: Engine, sites: Sequence[Site], issue: Issue) -> dict[str, str]:
     """In one transaction. Returns, by site key, `issued`, `already issued` or `no data`."""
-    with engine.begin() as connection:
-        return issue_sites(connection, sites, issue)
+
+    def transaction() -> dict[str, str]:
+        with engine.begin() as connection:
+            return issue_sites(connection, sites, issue)
+
+    return again_if_lost(transaction)
 
 
 def issue_sites(connection: Connection, sites: Sequence[Site], issue: Issue) -> dict[str, str]:

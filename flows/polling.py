@@ -12,7 +12,10 @@ from functools import partial
 import pandas as pd
 from sqlalchemy import Engine
 
+from db import schema
 from db.feed_polls import Feed, feed_states, record_poll
+from db.input_rows import last_time
+from db.lost_connection import again_if_lost
 from db.settings import Settings
 from db.sites import Site
 from flows.arrival import Origin
@@ -21,7 +24,7 @@ from flows.ingest_guidance import store_guidance
 from flows.ingest_reports import store_reports
 from flows.learning import MAX_STATE_LAG, STATE_LAG
 from flows.wall_clock import Clock
-from forecasting.clock import GUIDANCE_DELAY, due_issue
+from forecasting.clock import GUIDANCE_DELAY, due_issue, iso
 from forecasting.errors import FeedError, SwellcastError
 from forecasting.guidance_runs import MAX_RUN_AGE_H
 from forecasting.sources.ndbc_feed import NdbcFeed
@@ -32,6 +35,10 @@ _THREADS = 5
 _OLDEST_USABLE_RUN = timedelta(hours=MAX_RUN_AGE_H)
 # Runs come every 6 h, so the last one due is at most this old.
 _LAST_DUE_RUN = GUIDANCE_DELAY + timedelta(hours=6)
+# One run may be late. With two absent, the feed is failing.
+_SECOND_LAST_DUE_RUN = _LAST_DUE_RUN + timedelta(hours=6)
+# A report this young must still be in NDBC's 45-day file.
+_STILL_LISTED = timedelta(days=40)
 
 
 def ndbc_feed(settings: Settings) -> NdbcFeed:
@@ -97,7 +104,7 @@ class _Poll:
             except queue.Empty:
                 return
             try:
-                job.run()
+                again_if_lost(job.run)
             except SwellcastError as error:
                 job.error = str(error)
             except Exception as error:
@@ -109,6 +116,12 @@ class _Poll:
         asked = self.clock()
         reports = ndbc_feed(self.settings).recent(str(site.ndbc_station))
         self._check_time()
+        if reports.empty:
+            # Taken for a silent buoy, it would let stored state pass the reports that come once the file is back.
+            with self.engine.connect() as connection:
+                last = last_time(connection, schema.reports, site)
+            if last and last > asked - _STILL_LISTED:
+                raise FeedError(f"the 45-day file is missing or empty, though the buoy reported at {iso(last)}")
         store_recent(self.engine, site, reports, asked, self.clock())
 
     def guidance(self, sites: Sequence[Site]) -> None:
@@ -128,6 +141,8 @@ class _Poll:
         for run_time in reversed(feed.run_times(by - _OLDEST_USABLE_RUN, by - GUIDANCE_DELAY)):
             frame, whole = fetch_missing(self.engine, feed, sites, run_time)
             self._store(sites, frame, origin)
+            if whole and origin == Origin.LIVE and not found and run_time <= by - _SECOND_LAST_DUE_RUN:
+                raise FeedError(f"no mirror has anything new since the run of {iso(run_time)}")
             if whole:
                 return
             found |= frame is not None

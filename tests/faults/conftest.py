@@ -1,0 +1,76 @@
+import itertools
+from contextlib import ExitStack, contextmanager
+
+import psycopg
+import pytest
+
+from db.connect import disconnect
+from db.embedded import EmbeddedPostgres
+from flows.sites import register_site
+from tests.faults.stage import Feeds, Stage
+from tests.support.running import running
+
+_numbers = itertools.count()
+
+
+@pytest.fixture(scope="session")
+def own_postgres(tmp_path_factory):
+    """Apart from the other tests' server, since these tests kill it."""
+    server = EmbeddedPostgres(tmp_path_factory.mktemp("faults"))
+    server.start()
+    with psycopg.connect(server.url(), autocommit=True) as session:
+        session.execute("ALTER SYSTEM SET fsync = off")
+        session.execute("SELECT pg_reload_conf()")
+    yield server
+    disconnect()
+    server.release()
+
+
+@pytest.fixture(scope="session")
+def staged(own_postgres):
+    """Makes stages on which the first cycle has run."""
+    written = {}
+
+    @contextmanager
+    def copy(template, name=None):
+        name = name or f"stage_{next(_numbers)}"
+        with psycopg.connect(own_postgres.url(), autocommit=True) as session:
+            session.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+        stage = Stage(own_postgres.url(name))
+        with Feeds(stage.clock, written) as stage.feeds:
+            yield stage
+        disconnect()
+
+    with copy("template1", "first_cycle") as first:
+        register_site(first.settings(), "demo1")
+        assert first.cycle(0) == {"ok"}
+    return lambda template="first_cycle": copy(template)
+
+
+@pytest.fixture
+def stage(staged):
+    with staged() as stage:
+        yield stage
+
+
+@pytest.fixture(scope="session")
+def undisturbed(staged):
+    """The outcome at an hour of a twin that misses no cycle and meets no fault."""
+    outcomes = {}
+
+    def outcome(hour):
+        while hour not in outcomes:
+            assert twin.cycle(twin.hour + 3) == {"ok"}
+            outcomes[twin.hour] = twin.outcome()
+        return outcomes[hour]
+
+    with staged() as twin:
+        yield outcome
+
+
+@pytest.fixture
+def command(stage, dead_feeds, tmp_path):
+    """Starts `swellcast` on the stage's database. It is ended with the test."""
+    settings = {"SWELLCAST_HOME": tmp_path, "SWELLCAST_DATABASE_URL": stage.url, **dead_feeds}
+    with ExitStack() as started:
+        yield lambda *arguments: started.enter_context(running(tmp_path, *arguments, **settings))

@@ -84,6 +84,7 @@ def reserve(
     """Write the power forecast with the upward and downward reserve that a schedule needs."""
     from cli.arguments import refuse_overwrite
     from forecasting.products.reserve import Schedule, parse_schedule
+    from forecasting.sources.files import read_content
 
     schedule_mw: Schedule = None
     if schedule is not None:
@@ -91,7 +92,7 @@ def reserve(
             schedule_mw = float(schedule)
         except ValueError:
             refuse_overwrite(out, [Path(schedule)])
-            schedule_mw = parse_schedule(Path(schedule).read_bytes(), schedule)
+            schedule_mw = parse_schedule(read_content(schedule), schedule)
     rows = {"market": market, "day": day, "known_at": known_at, "time_zone": time_zone}
     cover = {"reliability": reliability, "schedule_mw": schedule_mw}
     _write(out, form, target=target, variable="power", levels=levels, **rows, **cover)

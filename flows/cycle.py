@@ -13,6 +13,7 @@ from sqlalchemy import Engine
 from db.connect import DatabaseUnavailableError, connect
 from db.forecasts import last_revisions
 from db.locks import Lock
+from db.lost_connection import again_if_lost
 from db.model_states import state_records
 from db.partitions import ensure_partitions
 from db.settings import Settings
@@ -156,12 +157,13 @@ def _issue_if_free(database: SharedDatabase, issue: Issue, sites: list[Site]) ->
 
 
 def _issue_apart_on_failure(engine: Engine, sites: list[Site], issue: Issue, wait: bool = True) -> dict[str, str]:
-    try:
-        if wait:
-            return issue_batch(engine, sites, issue)
+    def issue_if_free() -> dict[str, str]:
         with engine.begin() as connection:
             free = lock_if_free(connection, Lock.MODELS, [site.id for site in sites])
             return issue_sites(connection, sites, issue) if free else {}
+
+    try:
+        return issue_batch(engine, sites, issue) if wait else again_if_lost(issue_if_free)
     except DatabaseUnavailableError:
         raise
     except Exception:

@@ -16,7 +16,9 @@ _ROW = re.compile(r"\s*(\d{1,9})" + r"\s*,\s*([-+]?\d{1,9})" * len(_COLUMNS) + r
 
 
 def is_raw(content: bytes) -> bool:
-    return bool(_ROW.fullmatch(content[:200].lstrip().split(b"\n")[0].decode("latin-1")))
+    # Without byte-order marks and zero bytes, digits read the same in every encoding.
+    start = content[:400].translate(None, b"\0\xef\xbb\xbf\xfe\xff").decode("latin-1")
+    return bool(_ROW.fullmatch(start.lstrip().split("\n")[0]))
 
 
 def read_raw(content: bytes, source: str, names: list[str]) -> list[Floats]:

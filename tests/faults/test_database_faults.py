@@ -45,9 +45,9 @@ def test_postgres_crashes_while_a_forecast_is_stored(stage, undisturbed, command
         cycle = start_cycle(stage, command)
         stage.wait_until_held(explain=lambda: cycle.messages)
         crash_and_restart(own_postgres)
-    failed = cycle.process.wait(PATIENCE_S)
+    assert cycle.process.wait(PATIENCE_S) == 0
     assert "Traceback" not in cycle.messages
-    assert stage.issued_hours() == ([0] if failed else [0, 3])
+    assert stage.issued_hours() == [0, 3]
     run_cycle(stage.settings(), fetch=False, clock=stage.clock)
     assert stage.issued_hours() == [0, 3]
     assert_same(stage.outcome(), undisturbed(3))

@@ -95,3 +95,9 @@ def test_mixed_units_a_repeated_file_and_pressure_without_a_unit(write):
         read_records([metres, metres], "eta")
     with pytest.raises(InputError, match="--hydrostatic needs"):
         read_probe([metres], "eta", hydrostatic=True)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_a_datawell_file_saved_in_another_encoding(tmp_path, encoding):
+    (tmp_path / "buoy.raw").write_text(" 0, -5, 1, 2\r\n 0, 7, 1, 2\r\n", encoding=encoding)
+    assert stretches(read_records([tmp_path / "buoy.raw"], "heave")) == [("buoy.raw", 0, [-5, 7])]

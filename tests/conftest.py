@@ -12,6 +12,14 @@ settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """In a parallel run, the tests that share a costly stack go to one process, and the rest stay with their file."""
+    for item in items:
+        stacks = [name for name in ("running_demo", "prefect_stack") if name in item.fixturenames]
+        item.add_marker(pytest.mark.xdist_group(stacks[0] if stacks else f"{item.path.parent.name}.{item.path.stem}"))
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real records."""

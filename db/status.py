@@ -15,18 +15,18 @@ from forecasting.clock import CYCLE_DELAY, due_issue
 CYCLE_GRACE = timedelta(minutes=15)
 
 _NEWEST = "ORDER BY issue_time DESC, revision DESC LIMIT 1"
+_FARM = "SELECT settings IS NOT NULL FROM farms WHERE site_id = site.id"
 _SITES = text(f"""
     SELECT site.id, site.created_at, waves.issue_time, waves.status,
-        farm.in_use AS has_farm, farm.set_at, power.issue_time AS power_issue, power.status AS power_status,
+        power.issue_time AS power_issue, power.status AS power_status,
+        ({_FARM} ORDER BY id DESC LIMIT 1) AS has_farm,
+        ({_FARM} AND set_at < :cycle_start ORDER BY id DESC LIMIT 1) AS had_farm,
         (SELECT max(time) FROM observations WHERE site_id = site.id AND hs IS NOT NULL AND time <= :now) AS report,
         (SELECT max(run_time) FROM guidance WHERE site_id = site.id AND run_time <= :now) AS run
     FROM sites AS site
     LEFT JOIN LATERAL (
         SELECT issue_time, status FROM forecasts WHERE published AND site_id = site.id AND variable = 'hs' {_NEWEST}
     ) AS waves ON true
-    LEFT JOIN LATERAL (
-        SELECT settings IS NOT NULL AS in_use, set_at FROM farms WHERE site_id = site.id ORDER BY id DESC LIMIT 1
-    ) AS farm ON true
     LEFT JOIN LATERAL (
         SELECT issue_time, status FROM power_forecasts WHERE site_id = site.id {_NEWEST}
     ) AS power ON true
@@ -89,12 +89,13 @@ def read_ages(connection: Connection, sites: Sequence[Site], portfolios: Sequenc
 
     cycle_start = ages.due + CYCLE_DELAY
     polls = {(poll.site_id, poll.feed): poll for poll in feed_states(connection, sites)}
-    rows = {row.id: row for row in connection.execute(_SITES, {"ids": [site.id for site in sites], "now": now})}
+    given = {"ids": [site.id for site in sites], "now": now, "cycle_start": cycle_start}
+    rows = {row.id: row for row in connection.execute(_SITES, given)}
     for site in sites:
         row = rows[site.id]
         add(site.key, "waves", row.issue_time, row.status, row.issue_time is not None or row.created_at < cycle_start)
         if row.has_farm:
-            add(site.key, "power", row.power_issue, row.power_status, row.set_at < cycle_start)
+            add(site.key, "power", row.power_issue, row.power_status, bool(row.had_farm))
         for feed, newest in ((Feed.NDBC, row.report), (Feed.ECMWF, row.run)):
             ages.feeds.append(FeedAge(site.key, feed, newest, polls.get((site.id, feed.value))))
     keys = {portfolio.id: portfolio.key for portfolio in portfolios}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
+from sqlalchemy import insert
 from starlette.applications import Starlette
 from starlette.middleware import Middleware
 from starlette.testclient import TestClient
@@ -20,6 +21,7 @@ from dashboard.late_watch import watching_for_lateness
 from dashboard.operators.freshness import is_late
 from dashboard.server import routes
 from dashboard.web.gate import Gate
+from db.farm_schema import farms
 from db.farms import set_farm
 from db.feed_polls import Feed, record_poll
 from db.forecasts import NewForecast, store_forecasts
@@ -81,6 +83,17 @@ def test_a_new_site_or_farm_is_owed_nothing_until_a_cycle_was_due(engine):
     assert late_targets(look(engine, now)) == []
     later = look(engine, now + 4 * HOUR).forecasts
     assert [(each.target, each.product, each.late) for each in later] == [("a", "waves", True), ("a", "power", True)]
+
+
+def test_changing_a_farm_does_not_hide_that_its_power_is_late(engine):
+    [site] = publish(engine, "a", issue_at_or_before(utc_now()))
+    with engine.begin() as connection:
+        connection.execute(insert(farms).values(site_id=site.id, set_at=ISSUE, settings={}))
+        set_farm(connection, site, Farm(generic_device(), 2))
+    assert [(each.product, each.late) for each in look(engine, utc_now()).forecasts] == [
+        ("waves", False),
+        ("power", True),
+    ]
 
 
 def test_ages_after_a_real_cycle(settings, engine):

@@ -7,7 +7,6 @@ from typing import Any
 
 import psycopg
 from alembic import command
-from alembic.config import Config
 from alembic.script import ScriptDirectory
 from psycopg import sql
 from sqlalchemy import Connection
@@ -17,6 +16,7 @@ from db.backup import names, our_tables
 from db.backup_file import SESSION_SETTINGS, Manifest, StoredTable, member, open_backup
 from db.connect import connect
 from db.locks import Lock, lock
+from db.migrate import alembic_config
 from db.settings import Settings
 from forecasting.errors import InputError, SwellcastError
 
@@ -30,8 +30,7 @@ _PARTITION = """
 
 def restore_backup(settings: Settings, path: Path) -> Manifest:
     """The rows of an older release go into the schema that they had, which is then migrated."""
-    config = Config()
-    config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+    config = alembic_config()
     scripts = ScriptDirectory.from_config(config)
     with open_backup(path) as (archive, manifest):
         if manifest.revision not in {script.revision for script in scripts.walk_revisions()}:

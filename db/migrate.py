@@ -13,10 +13,15 @@ from db.locks import Lock, lock
 from forecasting.errors import SwellcastError
 
 
-def migrate(engine: Engine) -> None:
-    """In one transaction and one process at a time: a failed migration changes nothing."""
+def alembic_config() -> Config:
     config = Config()
     config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+    return config
+
+
+def migrate(engine: Engine) -> None:
+    """In one transaction and one process at a time: a failed migration changes nothing."""
+    config = alembic_config()
     scripts = ScriptDirectory.from_config(config)
     with engine.begin() as connection:
         if MigrationContext.configure(connection).get_current_revision() == scripts.get_current_head():

@@ -2,17 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from sqlalchemy import Connection, text
 
 from db.feed_polls import Feed, FeedState, feed_states
 from db.portfolios import Portfolio
 from db.sites import Site
-from forecasting.clock import CYCLE_DELAY, due_issue
-
-# The time a cycle is given to read its feeds and publish.
-CYCLE_GRACE = timedelta(minutes=15)
+from forecasting.clock import CYCLE_DELAY, CYCLE_GRACE, due_issue
 
 _NEWEST = "ORDER BY issue_time DESC, revision DESC LIMIT 1"
 _FARM = "SELECT settings IS NOT NULL FROM farms WHERE site_id = site.id"

@@ -21,7 +21,7 @@ from db.verification_inputs import MISSED_AFTER, StaleDay, first_issued, read_qu
 from flows.learning import PUBLISHED_MODEL
 from flows.verification_baselines import Baselines
 from flows.wall_clock import Clock, utc_now
-from forecasting.clock import CYCLE_DELAY, CYCLE_H, HORIZON_H, LEADS_H
+from forecasting.clock import CYCLE_DELAY, CYCLE_GRACE, CYCLE_H, HORIZON_H, LEADS_H
 from forecasting.distribution import Distribution, Floats
 from forecasting.errors import SwellcastError
 from forecasting.known import Known
@@ -30,7 +30,7 @@ from forecasting.verification.score_sums import SUM_COLUMNS, References, case_te
 
 log = logging.getLogger(__name__)
 
-LATE_AFTER = CYCLE_DELAY + timedelta(minutes=15)
+LATE_AFTER = CYCLE_DELAY + CYCLE_GRACE
 # NDBC's live file reaches 45 days back, so a report can change for that long.
 _RECHECKED = timedelta(days=45, hours=24 + HORIZON_H)
 _DAY = timedelta(days=1)

@@ -12,6 +12,8 @@ Hours = NDArray[np.int64]
 
 CYCLE_H = 3
 CYCLE_DELAY = timedelta(minutes=30)
+# The time a cycle is given to read its feeds and publish.
+CYCLE_GRACE = timedelta(minutes=15)
 REPORT_DELAY = timedelta(minutes=25)
 GUIDANCE_DELAY = timedelta(hours=8)
 LEADS_H: Hours = np.array([*range(1, 49), *range(51, 121, 3)])

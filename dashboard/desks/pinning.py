@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import pandas as pd
 from sqlalchemy import Connection
 
+from dashboard.api.files import issues_of
 from dashboard.api.links import export_path
 from db.exports import Export, export
 from db.forecast_identity import refuse_hidden_members
@@ -27,8 +28,7 @@ def pinned_export(connection: Connection, user: User, request: ExportRequest, no
             pin["known_at"] = made.table["published_at"].max().to_pydatetime()
             pin |= {"issue_time": last["issue_time"].to_pydatetime(), "revision": int(last["revision"])}
         made = export(connection, request.model_copy(update=pin))
-    issues = made.table.dropna(subset="issue_time").groupby(["issue_time", "revision"]).size().index
-    refuse_hidden_members(connection, user, target, frozenset((time.to_pydatetime(), int(n)) for time, n in issues))
+    refuse_hidden_members(connection, user, target, issues_of(made))
     return made.told_to(visible_keys(connection, user))
 
 

@@ -8,7 +8,7 @@ import streamlit as st
 from dashboard.shell.markup import Html, Tone, badge, joined, note, tag
 from dashboard.shell.page import Page
 from dashboard.shell.text import format_age, format_time, plain
-from forecasting.clock import CYCLE_DELAY, CYCLE_H, due_issue
+from forecasting.clock import CYCLE_DELAY, CYCLE_GRACE, CYCLE_H, due_issue
 from forecasting.known import Status
 
 REFRESH_S = 20
@@ -23,12 +23,10 @@ DEGRADED = {
         "There is neither a recent buoy report nor a wave-model run. This is the site's usual range.",
     ),
 }
-# The time a cycle is given to read its feeds and publish.
-_CYCLE_GRACE = timedelta(minutes=15)
 
 
 def is_late(issue_time: datetime, now: datetime) -> bool:
-    return bool(issue_time < due_issue(now - _CYCLE_GRACE))
+    return bool(issue_time < due_issue(now - CYCLE_GRACE))
 
 
 def condition(issue_time: datetime, status: Status, now: datetime, neighbours: str = "") -> tuple[str, Tone]:

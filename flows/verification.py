@@ -61,6 +61,10 @@ def run_verification(
     if first and last and first > last:
         raise SwellcastError(f"the period would start on {first}, after its end on {last}")
     engine, now, result = connect(settings), clock(), VerificationResult()
+    if settings.retention_days:
+        # Older forecasts may have been dropped. Scored again, their days would lose their scores and count as missed.
+        kept_from = (now - timedelta(days=settings.retention_days)).date()
+        first = first and max(first, kept_from)
     with engine.connect() as connection:
         chosen = sites_in_service(connection, sites)
     batches = [chosen[start : start + settings.batch_size] for start in range(0, len(chosen), settings.batch_size)]

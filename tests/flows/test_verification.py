@@ -11,7 +11,8 @@ from typer.testing import CliRunner
 from cli.verify import app
 from db.forecasts import NewForecast, store_forecasts
 from db.input_rows import StoredRun, append_rows, append_runs
-from db.partitions import ensure_partitions
+from db.partitions import ensure_partitions, month_of
+from db.retention import drop_month
 from db.schema import observations
 from db.sites import add_site
 from db.verification import interval_coverage, missed_issues, pit_histogram, punctuality, read_sums, scores_by_lead
@@ -196,3 +197,15 @@ def test_the_deployed_flow_verifies(desk, prefect_stack, database_url):
     desk.report([3], 2.5)
     prefect_stack.run(VERIFICATION, {"SWELLCAST_DATABASE_URL": database_url}, last="2024-03-10")
     assert desk.scores().loc[("best", 3), "crps"] == pytest.approx(lognormal_crps(2.0, 2.5), rel=2e-3)
+
+
+def test_scores_outlive_the_forecasts_that_retention_drops(desk):
+    desk.issue(0, 2.0)
+    desk.report([6], [2.4])
+    desk.verify(12)
+    before = desk.scores()
+    assert drop_month(desk.engine, month_of(DAY))
+    desk.settings = desk.settings.model_copy(update={"retention_days": 60})
+    desk.verify(100 * 24, first=DAY.date(), last=DAY.date())
+    assert len(before) == 1
+    pd.testing.assert_frame_equal(desk.scores(), before)

@@ -125,12 +125,13 @@ class _Poll:
         store_recent(self.engine, site, reports, asked, self.clock())
 
     def guidance(self, sites: Sequence[Site]) -> None:
-        """The newest run first, since the forecast needs it most; then any that were missed."""
+        """First the newest run that the due issue may use; then later ones, and any that were missed."""
         asked, feed = self.clock(), ecmwf_feed(self.settings)
-        starts = self._catch_up_starts(sites, asked)
-        self.newest_run(sites, asked, Origin.LIVE)
-        for run_time in reversed(feed.run_times(min(starts.values(), default=asked), asked - GUIDANCE_DELAY)):
-            if wanting := [site for site in sites if starts.get(site.id, asked) <= run_time]:
+        issue_time = due_issue(asked)
+        starts = {site.id: issue_time - GUIDANCE_DELAY for site in sites} | self._catch_up_starts(sites, asked)
+        self.newest_run(sites, issue_time, Origin.LIVE)
+        for run_time in reversed(feed.run_times(min(starts.values()), asked - GUIDANCE_DELAY)):
+            if wanting := [site for site in sites if starts[site.id] <= run_time]:
                 self._store(wanting, fetch_missing(self.engine, feed, wanting, run_time)[0], Origin.LIVE)
         with self.engine.begin() as connection:
             record_poll(connection, sites, Feed.ECMWF, asked)

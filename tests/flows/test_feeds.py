@@ -48,6 +48,15 @@ def test_a_new_site_is_forecast_at_once_and_rides_out_a_broken_feed(world):
     assert [run[:2] for run in runs(world)] == [(-6, 1), (0, 1), (0, 2), *((hour, 1) for hour in (6, 12, 18, 24, 30))]
 
 
+def test_a_first_cycle_long_after_its_issue_time_gets_the_run_known_then(world):
+    world.wait(4.75)
+    register_site(world.settings, "demo1")
+    world.cycle()
+    forecast = world.forecast("demo1")
+    assert (forecast.issue_time, forecast.status, forecast.guidance_run) == (RUN + 12 * HOUR, Status.OK, RUN)
+    assert [run[0] for run in runs(world)] == [0, 6]
+
+
 def test_a_hanging_feed_does_not_hold_the_forecast_back(world):
     register_site(world.settings, "demo1")
     world.cycle()

@@ -47,7 +47,9 @@ def published(engine, site):
 
 
 def backtest(swellcast, out, files, fitted_at, issue, *options):
-    done = swellcast("backtest", *files, "--test-from", iso(fitted_at), "--test-to", iso(issue), "--out", out, *options)
+    """With `rls`, which is what a site publishes until its first night of training."""
+    period = ("--test-from", iso(fitted_at), "--test-to", iso(issue))
+    done = swellcast("backtest", *files, *period, "--model", "rls", "--out", out, *options)
     assert done.returncode == 0, done.stderr
     return pd.read_csv(out).query(f"issue_time == '{iso(issue)}'")[NUMBERS]
 

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 pytest_plugins = ["tests.support.postgres", "tests.support.prefect", "tests.support.demo"]
+MAIN = sys.modules["__main__"]
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -18,6 +19,11 @@ def pytest_collection_modifyitems(items):
     for item in items:
         stacks = [name for name in ("running_demo", "prefect_stack") if name in item.fixturenames]
         item.add_marker(pytest.mark.xdist_group(stacks[0] if stacks else f"{item.path.parent.name}.{item.path.stem}"))
+
+
+def pytest_runtest_teardown():
+    """Streamlit's AppTest leaves its script as `__main__`, which every process that Dask spawns would then run."""
+    sys.modules["__main__"] = MAIN
 
 
 @pytest.fixture(scope="session")

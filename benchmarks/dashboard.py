@@ -89,9 +89,12 @@ def main(home: Path) -> None:
         supervisor.start("dashboard", python_module("cli", "dashboard", f"--port={port}"), environment)
         supervisor.wait_until("dashboard", lambda: answers(f"{address}/_stcore/health"))
         prefect_server.wait_for_server(supervisor, clients["PREFECT_API_URL"])
+        hs, power = ([f"/api/v1/exports/{key}?variable={name}" for key in keys] for name in ("hs", "power"))
         routes = {
-            "Latest CSV, Hs": [f"/api/v1/exports/{key}?variable=hs" for key in keys],
-            "Latest CSV, power": [f"/api/v1/exports/{key}?variable=power" for key in keys],
+            "Latest CSV, Hs, on a server just started": hs,
+            "Latest CSV, power, on a server just started": power,
+            "Latest CSV, Hs, once rendered": hs,
+            "Latest CSV, power, once rendered": power,
             "Peer: Streamlit's health route": ["/_stcore/health"],
         }
         print(f"| {CLIENTS} clients | Median (ms) | 95th percentile (ms) |\n|---|---|---|")

@@ -44,7 +44,7 @@ def set_(
 ) -> None:
     """Give a site a farm, or change it. What is not given stays as it is."""
     from dataclasses import replace
-    from typing import Any
+    from typing import Any, cast
 
     from db.connect import connect
     from db.farms import find_farm, set_farm
@@ -52,7 +52,7 @@ def set_(
     from flows.power_learning import learn_errors
     from flows.site_ratios import SiteRatios
     from flows.wall_clock import utc_now
-    from forecasting.products.devices import generic_device
+    from forecasting.products.devices import MatrixPeriod, generic_device
     from forecasting.products.farm import Farm
     from forecasting.products.power_matrix import limits_beside, read_device
     from forecasting.sources.energy_period import DEFAULT_TE_PER_TP
@@ -64,7 +64,7 @@ def set_(
     changes |= {name: value or None for name, value in optional.items() if value is not None}
     if matrix:
         limits, options = limits or limits_beside(matrix), ReadOptions(height_unit=height_unit, decimal=decimal)
-        stated = period.value if period else None
+        stated = cast("MatrixPeriod | None", period and period.value)
         changes["device"] = read_device(matrix, name=device, period=stated, limits=limits, options=options)
         if limits:
             say(f"The device's limits are from {limits}")

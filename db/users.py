@@ -45,7 +45,7 @@ class User:
         return not self.disabled and (self.all_sites or all(site.id in self.site_ids for site in sites))
 
 
-def user_of(row: Row[Any]) -> User:
+def user_of(row: Row[*tuple[Any, ...]]) -> User:
     """From a row with USER_COLUMNS."""
     return User(row.id, row.name, Role(row.role), row.disabled, row.site_ids is None, frozenset(row.site_ids or ()))
 

@@ -34,7 +34,8 @@ def show_sites(page: Page, fleet: Sequence[SiteGlance]) -> None:
 
 
 def show_alerts(page: Page, alerts: pd.DataFrame) -> None:
-    targets: dict[str, Target] = {target.key: target for target in (*page.sites, *page.portfolios)}
+    visible: list[Target] = [*page.sites, *page.portfolios]
+    targets = {target.key: target for target in visible}
     rows = (_alert(alert, targets[str(alert.target)], page) for alert in alerts.itertuples())
     show_table(("Alert at", "Event", "From", "Until", "Highest chance"), rows)
 

@@ -71,7 +71,7 @@ def number(
             value = given
     widget = {"format": "%g", **widget, **_bound(name, value, "{:.12g}".format)}
     st.number_input(label, float(low), float(high), None if default is None else "min", float(step), **widget)
-    return value  # type: ignore[no-any-return]
+    return value
 
 
 def day(label: str, name: str, default: date, **widget: Any) -> date:

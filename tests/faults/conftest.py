@@ -5,9 +5,9 @@ import psycopg
 import pytest
 
 from db.connect import disconnect
-from db.embedded import EmbeddedPostgres
 from flows.sites import register_site
 from tests.faults.stage import Feeds, Stage
+from tests.support.postgres import start_postgres
 from tests.support.running import running
 
 _numbers = itertools.count()
@@ -16,11 +16,7 @@ _numbers = itertools.count()
 @pytest.fixture(scope="session")
 def own_postgres(tmp_path_factory):
     """Apart from the other tests' server, since these tests kill it."""
-    server = EmbeddedPostgres(tmp_path_factory.mktemp("faults"))
-    server.start()
-    with psycopg.connect(server.url(), autocommit=True) as session:
-        session.execute("ALTER SYSTEM SET fsync = off")
-        session.execute("SELECT pg_reload_conf()")
+    server = start_postgres(tmp_path_factory.mktemp("faults"))
     yield server
     disconnect()
     server.release()

@@ -13,13 +13,18 @@ from db.settings import load_settings
 _numbers = itertools.count()
 
 
-@pytest.fixture(scope="session")
-def postgres(tmp_path_factory):
-    server = EmbeddedPostgres(tmp_path_factory.mktemp("server"))
+def start_postgres(home):
+    server = EmbeddedPostgres(home)
     server.start()
     with psycopg.connect(server.url(), autocommit=True) as session:
         session.execute("ALTER SYSTEM SET fsync = off")
         session.execute("SELECT pg_reload_conf()")
+    return server
+
+
+@pytest.fixture(scope="session")
+def postgres(tmp_path_factory):
+    server = start_postgres(tmp_path_factory.mktemp("server"))
     yield server
     server.release()
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 def logging_to(handler: logging.Handler) -> Iterator[None]:
     """To this handler alone, from INFO up."""
     loggers = [logging.getLogger(name) for name in ("flows", "db", "forecasting")]
+    before = [(logger.level, logger.propagate) for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.INFO)
         logger.addHandler(handler)
@@ -16,6 +17,7 @@ def logging_to(handler: logging.Handler) -> Iterator[None]:
     try:
         yield
     finally:
-        for logger in loggers:
+        for logger, (level, propagate) in zip(loggers, before, strict=True):
             logger.removeHandler(handler)
-            logger.propagate = True
+            logger.setLevel(level)
+            logger.propagate = propagate

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 from forecasting.clock import iso, to_time
 from forecasting.errors import TrainingError
@@ -29,21 +30,24 @@ class Coach:
     _rls: Rls | None = None
 
     def retrain(self, known: Known, progress: Callable[[float], None]) -> None:
+        """As at night, a kind that fails keeps its champion and stops no other."""
+        day = iso(to_time(known.hour))
         try:
             self._rls = self._rls or Rls.fit(self.variable, known.at(holdout_start(known, self.variable)))
             course = Course.prepare(known, self.variable, self._rls)
-            for done, (kind, settings) in enumerate(self.settings.items()):
-                verdict = challenge(
-                    course,
-                    kind,
-                    settings,
-                    champion=self.champions.get(kind),
-                    start=self._latest.get(kind),
-                    progress=lambda share, done=done: progress((done + share) / len(self.settings)),  # type: ignore[misc]
-                )
-                self._accept(verdict)
         except TrainingError as error:
-            log.warning("%s: no new network, as %s", iso(to_time(known.hour)), error)
+            log.warning("%s: no new network, as %s", day, error)
+            return
+        for done, (kind, settings) in enumerate(self.settings.items()):
+            champion, start = self.champions.get(kind), self._latest.get(kind)
+            advance = partial(self._advance, progress, done)
+            try:
+                self._accept(challenge(course, kind, settings, champion=champion, start=start, progress=advance))
+            except TrainingError as error:
+                log.warning("%s: no new %s, as %s", day, kind, error)
+
+    def _advance(self, progress: Callable[[float], None], kinds_done: int, share: float) -> None:
+        progress((kinds_done + share) / len(self.settings))
 
     def _accept(self, verdict: Verdict) -> None:
         network = self._latest[verdict.challenger.kind] = verdict.challenger

@@ -63,6 +63,8 @@ def challenge(
     training, holdout = course.training, course.holdout
     if any(each and each.tested_until > holdout.hour for each in (champion, start)):
         raise LookAheadError("a network from after the end of the course was given")
+    if champion and champion.trained_until > training.hour:
+        raise TrainingError("the champion trained on part of the days that would test its challenger")
     examples, guided = training.examples(), training.inputs.is_guided
     if start and not _can_warm_start(start, training, settings):
         start = None
@@ -85,8 +87,6 @@ def challenge(
         knows_guided=bool(guided.sum() >= _LEAST_ROWS),
         knows_unguided=bool((~guided).sum() >= _LEAST_ROWS),
     )
-    if champion and champion.trained_until > training.hour:
-        raise TrainingError("the champion trained on part of the days that would test its challenger")
     champion_crps = holdout_crps(champion, holdout) if champion else 1.0
     return Verdict(
         challenger, holdout_crps(challenger, holdout), champion_crps, *_auce(ensemble, holdout), warm=bool(start)
@@ -100,7 +100,7 @@ def holdout_crps(network: Corrector, holdout: Lessons) -> float:
 def _can_warm_start(start: Corrector, training: Lessons, settings: NetworkSettings) -> bool:
     return (
         settings.shares_weights_with(start.ensemble.settings)
-        and training.hour - start.trained_until >= 0
+        and start.trained_until <= training.hour
         and training.hour - start.started_cold < _COLD_AFTER_H
         and len(training.observed) < _COLD_AFTER_GROWTH * start.cold_rows
     )

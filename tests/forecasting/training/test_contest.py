@@ -6,7 +6,9 @@ import pytest
 from forecasting.errors import LookAheadError, TrainingError
 from forecasting.models.corrector import Corrector
 from forecasting.quantities import Variable
+from forecasting.training.coach import Coach
 from forecasting.training.contest import holdout_crps
+from forecasting.training.kinds import default_settings
 from forecasting.training.lessons import Course
 from forecasting.verification.backtest import Backtest
 from tests.support.networks import (
@@ -52,6 +54,15 @@ def test_a_champion_that_saw_the_holdout_or_the_future_is_refused():
         tiny_challenge(long_course(), champion=replace(network, trained_until=network.trained_until + 1))
     with pytest.raises(LookAheadError):
         tiny_challenge(long_course(), start=replace(network, tested_until=TRAINED + 1))
+
+
+def test_in_a_backtest_a_kind_that_diverges_stops_no_other(caplog):
+    settings = {kind: default_settings(kind).changed(**TINY) for kind in ("seq2seq", "quantile-net")}
+    settings["seq2seq"] = settings["seq2seq"].changed(learning_rate=1e30, optimiser="sgd", penalty=0)
+    coach = Coach(Variable.HS, settings, contested=False)
+    coach.retrain(view(*long_sea(), day=TRAINED_DAY), lambda share: None)
+    assert list(coach.champions) == ["quantile-net"]
+    assert "no new seq2seq, as training diverged" in caplog.text
 
 
 def test_a_short_record_is_a_clear_error():

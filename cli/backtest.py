@@ -11,7 +11,7 @@ import typer
 
 from cli import backtest_sites
 from cli.output import replacing, say
-from cli.read_options import DateOrderOption, DecimalOption, HeightUnitOption, PeriodOption, TimezoneOption
+from cli.read_options import reads_buoy_files
 from forecasting.errors import SwellcastError
 from forecasting.quantities import Variable
 from forecasting.sources.read_options import ReadOptions
@@ -21,6 +21,7 @@ app.add_typer(backtest_sites.app)
 
 
 @app.command()
+@reads_buoy_files
 def backtest(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Buoy files of one site.")],
     test_from: Annotated[str, typer.Option(metavar="DATE", help="The first issue time. Tuning uses what lies before.")],
@@ -56,11 +57,8 @@ def backtest(
         list[str] | None,
         typer.Option(metavar="FROM/TO", help="Hide the site's reports, and test only in such spells; repeatable."),
     ] = None,
-    date_order: DateOrderOption = None,
-    height_unit: HeightUnitOption = None,
-    decimal: DecimalOption = None,
-    timezone: TimezoneOption = None,
-    period: PeriodOption = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Forecast a past period from buoy files, and print scores by lead beside the baselines as CSV."""
     from cli.arguments import parse_hours, parse_leads, parse_network_changes, refuse_overwrite
@@ -86,7 +84,6 @@ def backtest(
     refit_h, changes = parse_hours("--refit-every", refit_every, least=24), parse_network_changes(network)
     last = parse_time(test_to) if test_to else None
 
-    options = ReadOptions(date_order, height_unit, decimal, timezone, period)
     record = read_site_record(
         files,
         first,
@@ -94,9 +91,9 @@ def backtest(
         guidance_files=guidance or (),
         point=parse_point(at) if at else None,
         guidance_delay=timedelta(hours=parse_hours("--guidance-delay", guidance_delay, least=0)),
-        options=options,
+        options=reading,
     )
-    neighbours = [read_site_record(group, first, te_ratio=te_ratio, options=options) for group in nearby]
+    neighbours = [read_site_record(group, first, te_ratio=te_ratio, options=reading) for group in nearby]
     last = record.hourly["time"].max() if last is None else last
     issues = issue_hours(first, last, step_h)
     known = record.known_at(last + timedelta(hours=HORIZON_H))

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cli.read_options import DateOrderOption, DecimalOption, HeightUnitOption, PeriodOption, TimezoneOption
+from cli.read_options import reads_buoy_files
 from forecasting.errors import SwellcastError
 from forecasting.quantities import Variable
 from forecasting.sources.read_options import ReadOptions
@@ -15,6 +15,7 @@ app = typer.Typer()
 
 
 @app.command("backtest-sites")
+@reads_buoy_files
 def backtest_sites(
     folders: Annotated[
         list[Path],
@@ -27,11 +28,8 @@ def backtest_sites(
     leads: Annotated[str | None, typer.Option(metavar="3,6", help="Hours ahead.", show_default="all published")] = None,
     every: Annotated[str, typer.Option(metavar="HOURS", help="The step between issue times.")] = "3h",
     network: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="As for `backtest`.")] = None,
-    date_order: DateOrderOption = None,
-    height_unit: HeightUnitOption = None,
-    decimal: DecimalOption = None,
-    timezone: TimezoneOption = None,
-    period: PeriodOption = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Backtest many sites, and print each one's scores by lead as CSV."""
     import pandas as pd
@@ -54,7 +52,7 @@ def backtest_sites(
         parse_hours("--every", every, least=1),
         parse_leads(leads),
         parse_network_changes(network),
-        ReadOptions(date_order, height_unit, decimal, timezone, period),
+        reading,
     )
     with showing_log(), progress(f"Backtests of {model}") as advance:
         scores = backtests.backtest_sites(load_settings(), folders, plan, advance)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cli.output import say
-from cli.read_options import DateOrderOption, DecimalOption, HeightUnitOption, PeriodOption, TimezoneOption
+from cli.read_options import reads_buoy_files
 from forecasting.errors import SwellcastError
 from forecasting.quantities import Variable
 from forecasting.sources.read_options import ReadOptions
@@ -61,6 +61,7 @@ def exceedance(
 
 
 @app.command("compare-exceedance")
+@reads_buoy_files
 def compare_exceedance(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Buoy files of one site.")],
     variable: Variable = Variable.HS,
@@ -74,11 +75,8 @@ def compare_exceedance(
     trees: Annotated[int, typer.Option(min=1, max=10_000, help="In each forest.")] = 50,
     tree_cases: Annotated[int, typer.Option(min=10, help="The most cases that a tree grows on.")] = 2000,
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1)] = 0,
-    date_order: DateOrderOption = None,
-    height_unit: HeightUnitOption = None,
-    decimal: DecimalOption = None,
-    timezone: TimezoneOption = None,
-    period: PeriodOption = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Score ways to an exceedance probability on buoy files, by Monte Carlo cross-validation, as CSV."""
     from cli.arguments import parse_leads
@@ -95,7 +93,7 @@ def compare_exceedance(
         raise SwellcastError("the comparison uses buoy files alone, so the model guidance has nothing to go on")
     rivals, lead_hours = Rivals(regressor, trees, tree_cases, seed), parse_leads(leads)
     threshold = None if threshold is None else checked_threshold(threshold)
-    reports = read_reports(files, ReadOptions(date_order, height_unit, decimal, timezone, period))
+    reports = read_reports(files, reading)
     with showing_log(), progress("Cross-validation") as advance:
         table = Comparison(reports, variable, lead_hours, model, rivals, threshold).scores(folds, advance)
     if table["folds"].min() < folds or len(table.index.unique("lead_h")) < len(lead_hours):

@@ -11,7 +11,8 @@ import typer
 
 from cli.log import showing_log
 from cli.output import csv_cell, say
-from cli.read_options import DecimalOption, HeightUnitOption
+from cli.read_options import reads_matrix
+from forecasting.sources.read_options import ReadOptions
 
 app = typer.Typer(help="Set, show and remove a site's farm.", no_args_is_help=True)
 portfolio_app = typer.Typer(help="Set, list and remove portfolios of farms.", no_args_is_help=True)
@@ -26,6 +27,7 @@ class _Period(StrEnum):
 
 
 @app.command("set")
+@reads_matrix
 def set_(
     key: SiteKey,
     matrix: Annotated[Path | None, typer.Option(metavar="FILE", help="A power matrix in kW.")] = None,
@@ -39,8 +41,8 @@ def set_(
     period: Annotated[_Period | None, typer.Option(help="The matrix's period, if it names none.")] = None,
     limits: Annotated[Path | None, typer.Option(metavar="FILE", help="InVEST's Param file, if elsewhere.")] = None,
     te_per_tp: Annotated[float | None, typer.Option(help="Te over Tp; at first the site's ratio.")] = None,
-    height_unit: HeightUnitOption = None,
-    decimal: DecimalOption = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Give a site a farm, or change it. What is not given stays as it is."""
     from dataclasses import replace
@@ -56,16 +58,15 @@ def set_(
     from forecasting.products.farm import Farm
     from forecasting.products.power_matrix import limits_beside, read_device
     from forecasting.sources.energy_period import DEFAULT_TE_PER_TP
-    from forecasting.sources.read_options import ReadOptions
 
     given = {"count": count, "availability": availability, "te_per_tp": te_per_tp}
     changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     optional = {"grid_limit_mw": grid_limit, "cut_out_m": cut_out}
     changes |= {name: value or None for name, value in optional.items() if value is not None}
     if matrix:
-        limits, options = limits or limits_beside(matrix), ReadOptions(height_unit=height_unit, decimal=decimal)
+        limits = limits or limits_beside(matrix)
         stated = cast("MatrixPeriod | None", period and period.value)
-        changes["device"] = read_device(matrix, name=device, period=stated, limits=limits, options=options)
+        changes["device"] = read_device(matrix, name=device, period=stated, limits=limits, options=reading)
         if limits:
             say(f"The device's limits are from {limits}")
     elif period or limits or device not in (None, "generic"):

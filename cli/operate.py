@@ -9,7 +9,7 @@ import typer
 from cli import neighbours, site
 from cli.log import showing_log
 from cli.output import say
-from cli.read_options import DateOrderOption, DecimalOption, HeightUnitOption, PeriodOption, TimezoneOption
+from cli.read_options import reads_buoy_files
 from forecasting.errors import SwellcastError
 from forecasting.sources.read_options import ReadOptions
 
@@ -21,6 +21,7 @@ SitesOption = Annotated[list[str] | None, typer.Option("--site", metavar="KEY", 
 
 
 @app.command("import")
+@reads_buoy_files
 def import_(
     key: Annotated[str, typer.Option("--site", metavar="KEY", help="The site; a new one is added.")],
     files: Annotated[list[Path] | None, typer.Argument(metavar="FILE...", help="Buoy files, or GRIB files.")] = None,
@@ -29,21 +30,17 @@ def import_(
     ] = None,
     at: Annotated[str | None, typer.Option(metavar="LAT,LON", help="The site's position, which GRIB needs.")] = None,
     te_ratio: Annotated[float | None, typer.Option(metavar="R", help="Te over APD, in place of a fitted one.")] = None,
-    date_order: DateOrderOption = None,
-    height_unit: HeightUnitOption = None,
-    decimal: DecimalOption = None,
-    timezone: TimezoneOption = None,
-    period: PeriodOption = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Store a site's buoy reports and guidance from local files."""
     from db.settings import load_settings
     from flows.importing import import_files
     from forecasting.sources.grib_cells import parse_point
 
-    options = ReadOptions(date_order, height_unit, decimal, timezone, period)
     position = None if at is None else parse_point(at)
     with showing_log():
-        import_files(load_settings(), key, files or [], guidance or [], options, position=position, te_ratio=te_ratio)
+        import_files(load_settings(), key, files or [], guidance or [], reading, position=position, te_ratio=te_ratio)
 
 
 @app.command()

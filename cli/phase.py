@@ -12,7 +12,7 @@ import typer
 from cli import phase_options as shared
 from cli import phase_stream
 from cli.output import csv_cell, replacing, say
-from cli.read_options import DateOrderOption, DecimalOption, TimezoneOption
+from cli.read_options import reads_timed_files
 from forecasting.errors import SwellcastError
 from forecasting.sources.read_options import ReadOptions
 
@@ -23,6 +23,7 @@ app = typer.Typer(help="Predict single waves, seconds ahead.", no_args_is_help=T
 app.add_typer(phase_stream.app)
 
 
+@reads_timed_files
 def _fit_command(
     context: typer.Context,
     files: shared.Files,
@@ -41,9 +42,8 @@ def _fit_command(
     reconstruct: shared.Reconstruct = 0.0,
     distance: shared.Distance = None,
     depth: shared.Depth = None,
-    date_order: DateOrderOption = None,
-    decimal: DecimalOption = None,
-    timezone: TimezoneOption = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """`backtest` and `train` differ only in what they write, so a saved model is the very one that was scored."""
     from cli.arguments import refuse_overwrite
@@ -61,7 +61,6 @@ def _fit_command(
         raise SwellcastError("--reconstruct needs another probe as --from-column: a sensor's own past is known")
     kind, options = model_class(model), _options(network, seed, distance, depth)
     refuse_overwrite(out, files)
-    reading = ReadOptions(date_order=date_order, decimal=decimal, timezone=timezone)
     probe = read_probe(files, column, from_column, rate, reading, hydrostatic)
     layout = Layout.from_seconds(probe.records[0].rate_hz, window, horizon, reconstruct)
     parts = split(probe.records, layout)
@@ -89,6 +88,7 @@ app.command("train", help="Train and score as backtest does, and save the model 
 
 
 @app.command()
+@reads_timed_files
 def sweep(
     files: shared.Files,
     column: shared.Column,
@@ -102,9 +102,8 @@ def sweep(
     network: shared.Network = None,
     seed: shared.Seed = 0,
     from_column: shared.FromColumn = None,
-    date_order: DateOrderOption = None,
-    decimal: DecimalOption = None,
-    timezone: TimezoneOption = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Score lstm-ensemble with its window, horizon and members varied one at a time, as CSV."""
     from forecasting.phase import sweep as sweeping
@@ -118,7 +117,6 @@ def sweep(
     trials = sweeping.plan(
         baseline, _numbers("--windows", windows), _numbers("--horizons", horizons), list(map(int, counts))
     )
-    reading = ReadOptions(date_order=date_order, decimal=decimal, timezone=timezone)
     records = read_probe(files, column, from_column, rate, reading, hydrostatic).records
     say(f"Training {len(trials)} ensembles")
     writer = csv.writer(sys.stdout, lineterminator="\n")

@@ -11,7 +11,7 @@ import typer
 
 from cli import phase_options as shared
 from cli.output import csv_cell, say
-from cli.read_options import DateOrderOption, DecimalOption, TimezoneOption
+from cli.read_options import reads_timed_files
 from forecasting.errors import SwellcastError
 from forecasting.sources.read_options import ReadOptions
 
@@ -89,6 +89,7 @@ def _verdict(forecast: "WaveForecast") -> str:
 
 
 @replay_app.command()
+@reads_timed_files
 def add(
     model: _Model,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A probe file with the model's columns.")],
@@ -98,9 +99,8 @@ def add(
     start: Annotated[float | None, typer.Option(help="Seconds into the record. By default, its end is taken.")] = None,
     simulated: Annotated[bool, typer.Option("--simulated", help="Label it as simulated.")] = False,
     rate: shared.Rate = None,
-    date_order: DateOrderOption = None,
-    decimal: DecimalOption = None,
-    timezone: TimezoneOption = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Stream the last record of a file through a model, and store what it answered."""
     from db.connect import connect
@@ -109,7 +109,6 @@ def add(
     from forecasting.phase.storage import load_model
     from forecasting.phase.stream_files import replay_file
 
-    reading = ReadOptions(date_order=date_order, decimal=decimal, timezone=timezone)
     replay = replay_file(load_model(model), file, seconds, start, rate, reading)
     with connect().begin() as connection:
         store_replay(connection, get_site(connection, site), name or file.name, replay, simulated=simulated)

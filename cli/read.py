@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cli.output import say
-from cli.read_options import DateOrderOption, DecimalOption, HeightUnitOption, PeriodOption, TimezoneOption
+from cli.read_options import reads_buoy_files
 from forecasting.quantities import WEATHER_COLUMNS
 from forecasting.sources.read_options import ReadOptions
 
@@ -19,6 +19,7 @@ _HOURLY_COLUMNS = ["time", "hs", "te", "flux", "te_source", *_DETAILS]
 
 
 @app.command()
+@reads_buoy_files
 def read(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="NDBC, MEDS or your own files of one buoy.")],
     te_ratio: Annotated[
@@ -30,11 +31,8 @@ def read(
     hourly: Annotated[
         bool, typer.Option("--hourly", help="Print the mean of each hour's good reports, as models see them.")
     ] = False,
-    date_order: DateOrderOption = None,
-    height_unit: HeightUnitOption = None,
-    decimal: DecimalOption = None,
-    timezone: TimezoneOption = None,
-    period: PeriodOption = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Print a buoy's wave reports as CSV. The flag is empty on a good report."""
     from dataclasses import replace
@@ -45,7 +43,7 @@ def read(
     from forecasting.sources.hourly import check_reports, hourly_means
     from forecasting.sources.reports import read_reports
 
-    raw = read_reports(files, ReadOptions(date_order, height_unit, decimal, timezone, period))
+    raw = read_reports(files, reading)
     ratios = fit_te_ratios(raw)
     checked = check_reports(raw, ratios if te_ratio is None else replace(ratios, per_apd=te_ratio))
     waves = checked[checked["hs"].notna()]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cli.output import csv_cell, replacing, say
-from cli.read_options import DateOrderOption, DecimalOption, HeightUnitOption, PeriodOption, TimezoneOption
+from cli.read_options import reads_buoy_files
 from forecasting.errors import InputError, SwellcastError, TrainingError
 from forecasting.quantities import Variable
 from forecasting.sources.read_options import ReadOptions
@@ -27,6 +27,7 @@ _LEVELS = (0.05, 0.5, 0.95)
 
 
 @app.command()
+@reads_buoy_files
 def reconstruct(
     target: Annotated[list[Path], typer.Argument(metavar="TARGET...", help="Files of the buoy to rebuild.")],
     sources: Annotated[
@@ -45,11 +46,8 @@ def reconstruct(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write what the elastic net would choose to this CSV.")
     ] = None,
-    date_order: DateOrderOption = None,
-    height_unit: HeightUnitOption = None,
-    decimal: DecimalOption = None,
-    timezone: TimezoneOption = None,
-    period: PeriodOption = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Rebuild a buoy's record from its neighbours, and print scores beside the baselines as CSV."""
     import numpy as np
@@ -67,8 +65,7 @@ def reconstruct(
     _refuse_clashes(target, [path for paths in neighbours.values() for path in paths], out, report)
     first, end = to_hour(parse_time(test_from).ceil("h")), to_hour(parse_time(test_to)) if test_to else None
     with showing_log():
-        options = ReadOptions(date_order, height_unit, decimal, timezone, period)
-        known = read_stations({_TARGET: target, **neighbours}, to_time(first - 1), options)
+        known = read_stations({_TARGET: target, **neighbours}, to_time(first - 1), reading)
     hours = np.arange(first, (known.hour if end is None else min(end, known.hour)) + 1)
     if not len(hours):
         raise SwellcastError(f"no hour lies in the test period; the files end at {iso(to_time(known.hour))}")

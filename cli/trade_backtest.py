@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from cli.read_options import DateOrderOption, DecimalOption, HeightUnitOption, PeriodOption, TimezoneOption
+from cli.read_options import reads_buoy_files
 from forecasting.errors import SwellcastError
 from forecasting.sources.read_options import ReadOptions
 
@@ -16,6 +16,7 @@ LongOption = Annotated[float, typer.Option("--long", metavar="COST", help="What 
 ShortOption = Annotated[float, typer.Option("--short", metavar="COST", help="What a MWh of shortfall loses.")]
 
 
+@reads_buoy_files
 def backtest_bids(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Buoy files of one site.")],
     test_from: Annotated[str, typer.Option(metavar="DATE", help="The first delivery day.")],
@@ -31,11 +32,8 @@ def backtest_bids(
     model: Annotated[str, typer.Option(metavar="NAME", help="A wrong name lists the models.")] = "best",
     guidance: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="CSV of wave-model runs.")] = None,
     te_ratio: Annotated[float | None, typer.Option(metavar="R", help="Te over APD, without spectra.")] = None,
-    date_order: DateOrderOption = None,
-    height_unit: HeightUnitOption = None,
-    decimal: DecimalOption = None,
-    timezone: TimezoneOption = None,
-    period: PeriodOption = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Bid each past day as known at its gate, and print the imbalance cost beside the median's and persistence's."""
     from cli.log import showing_log
@@ -66,9 +64,8 @@ def backtest_bids(
     costs, first = ImbalanceCosts(long_cost, short_cost), parse_day(test_from)
     farm = Farm(read_device(matrix, name=device, limits=limits_beside(matrix)) if matrix else generic_device(), count)
 
-    options = ReadOptions(date_order, height_unit, decimal, timezone, period)
     start = to_time(gate_issue(calendar, first))
-    record = read_site_record(files, start, te_ratio=te_ratio, guidance_files=guidance or (), options=options)
+    record = read_site_record(files, start, te_ratio=te_ratio, guidance_files=guidance or (), options=reading)
     last = min(calendar.day_of(record.hourly["time"].max()), parse_day(test_to) if test_to else date.max)
     if last < first:
         raise SwellcastError(f"the test would start on {first}, after its end on {last}")

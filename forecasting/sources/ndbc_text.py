@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from forecasting.errors import InputError, NoWavesError
 from forecasting.sources.cell_times import civil_times
@@ -32,6 +33,7 @@ _COLUMNS = {
 }
 _WORD_COLUMNS = ("SWD", "WWD", "STEEPNESS")
 _MISSING_BAND = 999
+_DIRECTIONS = "holds no wave heights: it gives directions by frequency, not energy"
 # Stands in for MM, so that NaN is left to mean a row that ends early.
 _MM = 9e9
 _HEADER = re.compile(r"^[ \t]*#?[ \t]*YY(?:YY)?[ \t]+MM[ \t]+DD[ \t]+hh\b.*", re.MULTILINE | re.IGNORECASE)
@@ -71,7 +73,7 @@ class _Section:
         if "SEP_FREQ" in self.names:
             return self._realtime_spectra()
         if "<" in self.names:
-            raise NoWavesError(self.source, "holds no wave heights: it gives directions by frequency, not energy")
+            raise NoWavesError(self.source, _DIRECTIONS)
         cells = self._cells()
         times = self._times(cells)
         if self.is_spectra:
@@ -100,7 +102,8 @@ class _Section:
                 header=None,
                 comment="#",
                 quoting=csv.QUOTE_NONE,
-                dtype={place: np.float64 for place in range(most) if place not in words},
+                # A type for each column costs far more than one for all.
+                dtype={place: np.float64 for place in range(most) if place not in words} if words else np.float64,
                 converters=dict.fromkeys(words, len),
             ).to_numpy(np.float64)[1:]
             if np.isfinite(cells[:, :least]).all():
@@ -128,12 +131,8 @@ class _Section:
 
     def _historic_spectra(self, density: Floats) -> dict[str, Floats]:
         frequencies = np.array(self._numbers(self.names[self.time_columns :], self.header_line))
-        density = np.where(density == _MM, _MISSING_BAND, density)
-        # The files of directions and spreading have the same header, and whole numbers in most bands.
-        if (density == np.round(density)).all() and ((density > 0) & (density != _MISSING_BAND)).sum() > (
-            density == 0
-        ).sum():
-            raise NoWavesError(self.source, "holds no wave heights: it gives directions by frequency, not energy")
+        if _are_directions(density):
+            raise NoWavesError(self.source, _DIRECTIONS)
         return self._parameters(frequencies, density, self.header_line)
 
     def _realtime_spectra(self) -> pd.DataFrame:
@@ -160,7 +159,18 @@ class _Section:
     def _parameters(self, frequencies: Floats, density: Floats, line: int) -> dict[str, Floats]:
         if not are_bands(frequencies):
             raise InputError(self.source, "the frequencies are too few or do not rise", line)
-        return wave_parameters(frequencies, np.where(density == _MISSING_BAND, np.nan, density))
+        return wave_parameters(frequencies, np.where(_is_missing(density), np.nan, density))
+
+
+def _is_missing(density: Floats) -> NDArray[np.bool_]:
+    return np.asarray((density == _MISSING_BAND) | (density == _MM))
+
+
+def _are_directions(bands: Floats) -> bool:
+    """The files of directions and spreading have the header of spectra, but whole numbers, mostly above zero."""
+    if not (bands == np.round(bands)).all():
+        return False
+    return bool(((bands > 0) & ~_is_missing(bands)).sum() > (bands == 0).sum())
 
 
 def _sections(text: str, source: str) -> list[_Section]:

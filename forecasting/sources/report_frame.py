@@ -53,6 +53,9 @@ def merge_reports(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
     Where they overlap, heights to the centimetre beat those rounded to 0.1 m, and else the later frame holds.
     A spectrum gives its Te to the nearest standard report, and is a report of its own only if there is none.
     """
+    frames = list(frames)
+    if len(frames) == 1:
+        return _stack(frames)
     spectra: list[pd.DataFrame] = []
     rounded: list[pd.DataFrame] = []
     exact: list[pd.DataFrame] = []
@@ -79,8 +82,9 @@ def _stack(frames: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _one_row_a_time(reports: pd.DataFrame) -> pd.DataFrame:
-    if not reports["time"].is_monotonic_increasing:
-        reports = reports.sort_values("time", kind="stable", ignore_index=True)
+    if (np.diff(reports["time"].to_numpy("datetime64[us]").view(np.int64)) > 0).all():
+        return reports
+    reports = reports.sort_values("time", kind="stable", ignore_index=True)
     repeated = reports["time"].duplicated(keep=False)
     if not repeated.any():
         return reports

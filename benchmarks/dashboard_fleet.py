@@ -9,13 +9,12 @@ from cli.stack.demo_history import replay
 from db import schema
 from db.connect import connect
 from db.exceedance import refresh_thresholds
-from db.farm_schema import power_forecasts
 from db.farms import farm_versions, set_farm
 from db.partitions import ensure_partitions
 from db.portfolios import set_portfolio
+from db.schema import power_forecasts, verification_days, verification_sums
 from db.settings import Settings
 from db.sites import Site, add_site
-from db.verification_schema import verification_days, verification_sums
 from flows.importing import store_history
 from flows.power import issue_portfolio
 from flows.verification import run_verification

@@ -8,11 +8,9 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, FromClause, Select, func, or_, select, update
 from sqlalchemy.dialects.postgresql import insert
 
-from db.alert_schema import alert_rules
 from db.exceedance import check_target
-from db.farm_schema import portfolios
 from db.portfolios import Portfolio, Target
-from db.schema import sites
+from db.schema import alert_rules, portfolios, sites
 from db.sites import Site
 from forecasting.clock import HORIZON_H
 from forecasting.errors import SwellcastError

@@ -8,9 +8,8 @@ import pandas as pd
 from sqlalchemy import Connection, Select, func, insert, or_, select, update
 
 from db.alert_rules import RULE_TERMS, RULES_WITH_TARGETS, Rule, Targets, hold_rule, of_targets
-from db.alert_schema import alert_rules, alerts
 from db.bulk import read_frame
-from db.schema import sites
+from db.schema import alert_rules, alerts, sites
 from db.webhook import queue_message
 from forecasting.clock import iso, to_hour, to_time
 from forecasting.errors import SwellcastError

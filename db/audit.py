@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Text, cast, func, insert, select
 
-from db.access_schema import audit_log
+from db.schema import audit_log
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,6 @@
 """Writing the whole database, as of one moment, to one file."""
 
-import importlib
 import os
-import pkgutil
 import re
 import tempfile
 import zipfile
@@ -16,7 +14,6 @@ import psycopg
 from psycopg import sql
 from sqlalchemy import Engine, Table
 
-import db
 from db.backup_file import FORMAT, MANIFEST, SESSION_SETTINGS, Manifest, Partition, StoredTable, member
 from db.schema import metadata
 from forecasting.errors import InputError, SwellcastError
@@ -28,21 +25,14 @@ _COUNTERS = """
     SELECT name, pg_sequence_last_value(pg_get_serial_sequence(%s, name)::regclass) FROM unnest(%s::text[]) AS name"""
 
 
-def our_tables() -> list[Table]:
-    """Each after those that it refers to. Tables that users added to the database are not among them."""
-    for module in pkgutil.iter_modules(db.__path__):
-        if module.name.endswith("_schema"):
-            importlib.import_module(f"db.{module.name}")
-    return metadata.sorted_tables
-
-
 def names(*identifiers: str) -> sql.Composable:
     return sql.SQL(", ").join(map(sql.Identifier, identifiers))
 
 
 def write_backup(engine: Engine, path: Path) -> Manifest:
     """Cycles go on meanwhile. `path` changes only once the whole backup is on disk."""
-    tables = our_tables()
+    # Tables that users added to the database are not among them.
+    tables = metadata.sorted_tables
     with _private_draft(path) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
         with engine.connect().execution_options(isolation_level="REPEATABLE READ") as connection:
             connection.exec_driver_sql(SESSION_SETTINGS)

@@ -12,11 +12,12 @@ from psycopg import sql
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
-from db.backup import names, our_tables
+from db.backup import names
 from db.backup_file import SESSION_SETTINGS, Manifest, StoredTable, member, open_backup
 from db.connect import connect
 from db.locks import Lock, lock
 from db.migrate import alembic_config
+from db.schema import metadata
 from db.settings import Settings
 from forecasting.errors import InputError, SwellcastError
 
@@ -56,7 +57,7 @@ def restore_backup(settings: Settings, path: Path) -> Manifest:
 def _hold_if_empty(connection: Connection) -> psycopg.Connection:
     connection.exec_driver_sql(SESSION_SETTINGS)
     session: Any = connection.connection.driver_connection
-    tables = [table.name for table in our_tables()]
+    tables = list(metadata.tables)
     # First without locks, so that a database in service is refused without being held up.
     _refuse_rows(session, tables)
     lock(connection, Lock.SCHEMA)
@@ -75,7 +76,7 @@ def _refuse_rows(session: psycopg.Connection, tables: list[str]) -> None:
 
 
 def _drop_schema(session: psycopg.Connection) -> None:
-    tables = [table.name for table in our_tables()]
+    tables = list(metadata.tables)
     functions = [name for [name] in session.execute(_TRIGGER_FUNCTIONS, [tables])]
     session.execute(sql.SQL("DROP TABLE {} CASCADE").format(names(*tables, "alembic_version")))
     session.execute(sql.SQL("DROP FUNCTION {}").format(names(*functions)))

@@ -8,12 +8,12 @@ import pandas as pd
 from sqlalchemy import Connection, Row, select, true
 from sqlalchemy.dialects.postgresql import insert
 
-from db.alert_schema import site_thresholds
 from db.farms import get_farm
 from db.forecasts import latest_forecast
 from db.inputs import read_observations
 from db.portfolios import Portfolio, Target
 from db.power_forecasts import latest_power
+from db.schema import site_thresholds
 from db.schema import sites as site_table
 from db.sites import Site
 from forecasting.clock import CYCLE_DELAY, LEADS_H

@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, func, insert, select
 
-from db.farm_schema import farms
+from db.schema import farms
 from db.sites import Site
 from forecasting.clock import iso
 from forecasting.errors import SwellcastError

@@ -5,9 +5,8 @@ from datetime import datetime
 
 from sqlalchemy import Connection, func, select, tuple_
 
-from db.farm_schema import power_forecasts
 from db.portfolios import Target
-from db.schema import forecasts
+from db.schema import forecasts, power_forecasts
 from db.sites import Site, list_sites
 from db.users import UnknownTargetError, User
 from forecasting.products.trader_request import ExportRequest

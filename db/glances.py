@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, select, text
 
-from db.farm_schema import farms
 from db.portfolios import Target
+from db.schema import farms
 from db.sites import Site
 from forecasting.clock import LEADS_H
 from forecasting.distribution import QUANTILE_COLUMNS, Distribution

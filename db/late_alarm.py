@@ -4,8 +4,8 @@ from datetime import datetime
 
 from sqlalchemy import Connection, select
 
-from db.alert_schema import webhook, webhook_messages
 from db.portfolios import list_portfolios
+from db.schema import webhook, webhook_messages
 from db.sites import list_sites
 from db.status import Ages, read_ages
 from db.webhook import queue_message

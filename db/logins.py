@@ -6,8 +6,8 @@ from datetime import timedelta
 from sqlalchemy import Connection, Engine, delete, func, insert, select
 
 from db import audit
-from db.access_schema import login_failures, login_links, users
 from db.passwords import digest, new_secret
+from db.schema import login_failures, login_links, users
 from db.sessions import open_session
 from db.users import Role, User, add_user, check_password, find_user, hold_admins, plain_name, set_password, user_where
 from forecasting.errors import SwellcastError

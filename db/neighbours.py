@@ -5,7 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import Connection, insert, select
 
-from db.reconstruction_schema import neighbour_sets
+from db.schema import neighbour_sets
 from db.sites import Site, list_sites, sites_in_service
 from db.users import User
 from forecasting.errors import SwellcastError

@@ -3,9 +3,8 @@
 import pandas as pd
 from sqlalchemy import Connection, Engine, func, select, text
 
-from db.farm_schema import power_forecasts
 from db.locks import Lock, lock
-from db.schema import forecast_quantiles, forecasts
+from db.schema import forecast_quantiles, forecasts, power_forecasts
 
 # In the order in which a cycle writes them.
 PARTITIONED = (forecasts.name, forecast_quantiles.name, power_forecasts.name)

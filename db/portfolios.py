@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from sqlalchemy import ColumnElement, Connection, select, update
 from sqlalchemy.dialects.postgresql import insert
 
-from db.farm_schema import portfolios
 from db.farms import get_farm
+from db.schema import portfolios
 from db.sites import Site, checked_key, find_site, list_sites, sites_in_service
 from forecasting.errors import SwellcastError
 

@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection, Select, delete, select
 from sqlalchemy.dialects.postgresql import insert
 
-from db.farm_schema import past_errors
+from db.schema import past_errors
 from db.sites import Site
 from forecasting.distribution import Floats
 from forecasting.products.copula import NO_ERRORS, WIDTH, PastErrors, site_root

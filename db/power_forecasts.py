@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, Row, Select, func, insert, select, true
 
-from db.farm_schema import power_forecasts
 from db.forecasts import backdated
 from db.portfolios import Portfolio, Target
+from db.schema import power_forecasts
 from db.sites import Site
 from forecasting.clock import LEADS_H
 from forecasting.distribution import LEVELS, QUANTILE_COLUMNS

@@ -12,7 +12,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from db.bulk import read_frame
 from db.neighbours import neighbours_of
-from db.reconstruction_schema import RECONSTRUCTED_COLUMNS, outage_models, reconstructed_values
+from db.schema import RECONSTRUCTED_COLUMNS, outage_models, reconstructed_values
 from db.sites import Site
 from forecasting.clock import Hours, to_time
 from forecasting.distribution import Distribution

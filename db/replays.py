@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, delete, func, select
 from sqlalchemy.dialects.postgresql import insert
 
-from db.replay_schema import phase_replays
+from db.schema import phase_replays
 from db.sites import Site
 from forecasting.errors import SwellcastError
 from forecasting.phase.stream_replay import Replay

@@ -4,8 +4,8 @@ from datetime import timedelta
 
 from sqlalchemy import Connection, delete, func, insert
 
-from db.access_schema import sessions, users
 from db.passwords import digest, new_secret
+from db.schema import sessions, users
 from db.users import User, user_where
 
 SESSION_LIFE = timedelta(days=7)

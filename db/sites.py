@@ -9,8 +9,7 @@ from zoneinfo import available_timezones
 from sqlalchemy import Connection, select, update
 from sqlalchemy.dialects.postgresql import insert
 
-from db.farm_schema import portfolios
-from db.schema import sites
+from db.schema import portfolios, sites
 from forecasting.errors import SwellcastError
 
 _KEY = re.compile(r"[a-z0-9][a-z0-9_-]{0,39}")

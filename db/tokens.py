@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import Connection, bindparam, func, insert, select, update
 
-from db.access_schema import tokens, users
 from db.passwords import digest, new_secret
+from db.schema import tokens, users
 from db.users import USER_COLUMNS, User, user_of
 from forecasting.errors import SwellcastError
 

@@ -10,9 +10,9 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, delete, select, update
 from sqlalchemy.dialects.postgresql import insert
 
-from db.access_schema import login_failures, login_links, sessions, users
 from db.passwords import digest, hash_password, password_matches
 from db.portfolios import Portfolio, Target, find_target, list_portfolios
+from db.schema import login_failures, login_links, sessions, users
 from db.sites import Site, get_site, list_sites
 from forecasting.errors import SwellcastError
 

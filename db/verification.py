@@ -14,8 +14,8 @@ from sqlalchemy.dialects.postgresql import insert
 
 from db.bulk import read_frame
 from db.schema import sites as site_table
+from db.schema import verification_days, verification_sums
 from db.sites import Site
-from db.verification_schema import verification_days, verification_sums
 from forecasting.clock import HORIZON_H
 from forecasting.distribution import Floats
 from forecasting.quantities import Variable

@@ -10,9 +10,9 @@ import pandas as pd
 from sqlalchemy import Connection, delete, exists, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 
-from db.alert_schema import webhook
-from db.alert_schema import webhook_messages as messages
 from db.bulk import read_frame
+from db.schema import webhook
+from db.schema import webhook_messages as messages
 from forecasting.clock import iso
 from forecasting.errors import SwellcastError
 

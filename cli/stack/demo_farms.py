@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, select
 
-from db.farm_schema import portfolios
 from db.farms import set_farm
 from db.portfolios import set_portfolio
+from db.schema import portfolios
 from db.sites import Site
 from flows.alerts import add_demo_rule
 from forecasting.products.devices import generic_device

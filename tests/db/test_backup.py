@@ -9,10 +9,11 @@ from typer.testing import CliRunner
 from cli.backup import app
 from cli.stack.ports import free_port
 from db import backup
-from db.backup import our_tables, write_backup
+from db.backup import write_backup
 from db.backup_file import MANIFEST, member, open_backup
 from db.backup_restore import restore_backup
 from db.connect import connect, disconnect
+from db.schema import metadata
 from db.settings import load_settings
 from db.sites import add_site, list_sites
 from db.users import add_user
@@ -30,7 +31,7 @@ def sql(settings, query):
 
 
 def contents(settings):
-    return {table.name: sorted(sql(settings, f"SELECT t::text FROM {table.name} t")) for table in our_tables()}
+    return {table: sorted(sql(settings, f"SELECT t::text FROM {table} t")) for table in metadata.tables}
 
 
 def rewritten(source, path, name, change):
@@ -92,7 +93,7 @@ def test_a_restored_server_has_the_same_rows_exports_and_next_forecast(settings,
 
 def test_no_table_of_the_schema_is_left_out(settings):
     tables = sql(settings, "SELECT tablename FROM pg_tables WHERE schemaname = 'public'")
-    assert {name for [name] in tables} == {"alembic_version", *(table.name for table in our_tables())}
+    assert {name for [name] in tables} == {"alembic_version", *metadata.tables}
 
 
 def test_what_is_committed_during_a_backup_is_not_in_it(engine, tmp_path, monkeypatch):

@@ -1,11 +1,8 @@
-import importlib
-import pkgutil
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from sqlalchemy import create_engine, make_url, text
 
-import db
 from db.connect import connect, disconnect
 from db.migrate import migrate
 from db.schema import metadata
@@ -30,8 +27,6 @@ CATALOGUE = """
 
 
 def test_migrations_build_the_declared_schema(engine):
-    for module in pkgutil.iter_modules(db.__path__, "db."):
-        importlib.import_module(module.name)
     with engine.connect() as connection:
         migrated = set(connection.scalars(text(CATALOGUE)))
         connection.execute(text("CREATE SCHEMA declared; SET LOCAL search_path = declared"))

@@ -21,12 +21,12 @@ from dashboard.late_watch import watching_for_lateness
 from dashboard.operators.freshness import is_late
 from dashboard.server import routes
 from dashboard.web.gate import Gate
-from db.farm_schema import farms
 from db.farms import set_farm
 from db.feed_polls import Feed, record_poll
 from db.forecasts import NewForecast, store_forecasts
 from db.late_alarm import check_lateness, late_targets
 from db.partitions import ensure_partitions
+from db.schema import farms
 from db.sites import add_site, retire_site
 from db.tokens import create_token
 from db.users import add_user

@@ -1,0 +1,53 @@
+"""Every table. A change here needs a migration in db/migrations/versions; a test holds the two equal."""
+
+from db.schema.access import audit_log, login_failures, login_links, sessions, tokens, users
+from db.schema.alerting import alert_rules, alerts, site_thresholds, webhook, webhook_messages
+from db.schema.columns import metadata
+from db.schema.inputs import archive_fetches, feed_polls, guidance, observations, reports, sites
+from db.schema.outages import RECONSTRUCTED_COLUMNS, neighbour_sets, outage_models, reconstructed_values
+from db.schema.power import farms, past_errors, portfolios, power_forecasts
+from db.schema.replays import phase_replays
+from db.schema.training import networks, promotions, training_turns, tunings
+from db.schema.verification import verification_days, verification_sums
+from db.schema.waves import blend_weights, forecast_quantiles, forecasts, model_states, published_forecasts
+
+__all__ = [
+    "RECONSTRUCTED_COLUMNS",
+    "alert_rules",
+    "alerts",
+    "archive_fetches",
+    "audit_log",
+    "blend_weights",
+    "farms",
+    "feed_polls",
+    "forecast_quantiles",
+    "forecasts",
+    "guidance",
+    "login_failures",
+    "login_links",
+    "metadata",
+    "model_states",
+    "neighbour_sets",
+    "networks",
+    "observations",
+    "outage_models",
+    "past_errors",
+    "phase_replays",
+    "portfolios",
+    "power_forecasts",
+    "promotions",
+    "published_forecasts",
+    "reconstructed_values",
+    "reports",
+    "sessions",
+    "site_thresholds",
+    "sites",
+    "tokens",
+    "training_turns",
+    "tunings",
+    "users",
+    "verification_days",
+    "verification_sums",
+    "webhook",
+    "webhook_messages",
+]

@@ -1,0 +1,94 @@
+"""The tables of sites, what was measured and modelled there, and the feeds."""
+
+from typing import Any
+
+from sqlalchemy import (
+    Boolean,
+    CheckConstraint,
+    Column,
+    Double,
+    Integer,
+    SmallInteger,
+    Table,
+    Text,
+    func,
+)
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+
+from db.schema.columns import TIME, metadata, required, serial_id, site_id
+from forecasting.quantities import HOURLY_COLUMNS, REPORT_COLUMNS
+
+
+def _input_table(name: str, time: str, *columns: Column[Any]) -> Table:
+    """Append-only. Of the rows available at a time, the highest revision holds."""
+    return Table(
+        name,
+        metadata,
+        site_id(primary_key=True),
+        Column(time, TIME, primary_key=True),
+        Column("revision", Integer, primary_key=True),
+        required("available_at", TIME),
+        required("stored_at", TIME, server_default=func.now()),
+        *columns,
+    )
+
+
+sites = Table(
+    "sites",
+    metadata,
+    serial_id(),
+    required("key", Text, unique=True),
+    required("name", Text),
+    Column("latitude", Double),
+    Column("longitude", Double),
+    Column("ndbc_station", Text),
+    required("time_zone", Text, server_default="UTC"),
+    Column("te_ratios", JSONB(none_as_null=True)),
+    required("simulated", Boolean, server_default="false"),
+    required("active", Boolean, server_default="true"),
+    # Raised when inputs that a model may have learned from change.
+    required("history_version", Integer, server_default="0"),
+    required("created_at", TIME, server_default=func.now()),
+    CheckConstraint("(latitude IS NULL) = (longitude IS NULL)", name="sites_whole_position"),
+)
+
+reports = _input_table(
+    "reports",
+    "time",
+    *(Column(name, Double) for name in REPORT_COLUMNS),
+    required("origin", Text),
+    required("source_flag", Text),
+    required("flag", Text),
+)
+
+observations = _input_table(
+    "observations", "time", *(Column(name, Double) for name in HOURLY_COLUMNS), required("te_source", Text)
+)
+
+guidance = _input_table(
+    "guidance",
+    "run_time",
+    required("origin", Text),
+    required("steps_h", ARRAY(SmallInteger)),
+    required("hs", ARRAY(Double)),
+    required("te", ARRAY(Double)),
+)
+
+feed_polls = Table(
+    "feed_polls",
+    metadata,
+    site_id(primary_key=True),
+    Column("feed", Text, primary_key=True),
+    required("last_attempt", TIME),
+    Column("first_success", TIME),
+    Column("last_success", TIME),
+    Column("last_error", Text),
+)
+
+archive_fetches = Table(
+    "archive_fetches",
+    metadata,
+    site_id(primary_key=True),
+    Column("period", Text, primary_key=True),
+    required("fetched_at", TIME),
+)

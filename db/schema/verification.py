@@ -1,0 +1,30 @@
+"""The tables of the nightly verification. A day is the UTC day of the issue time."""
+
+from sqlalchemy import Column, Date, LargeBinary, SmallInteger, Table, Text
+from sqlalchemy.dialects.postgresql import ARRAY
+
+from db.schema.columns import metadata, required, site_id
+
+verification_days = Table(
+    "verification_days",
+    metadata,
+    site_id(primary_key=True),
+    Column("day", Date, primary_key=True),
+    required("due", SmallInteger),
+    required("late_hours", ARRAY(SmallInteger)),
+    required("missed_hours", ARRAY(SmallInteger)),
+    # Changes whenever the day must be scored again.
+    required("fingerprint", Text),
+)
+
+verification_sums = Table(
+    "verification_sums",
+    metadata,
+    site_id(primary_key=True),
+    Column("variable", Text, primary_key=True),
+    Column("day", Date, primary_key=True),
+    Column("model", Text, primary_key=True),
+    required("leads_h", ARRAY(SmallInteger)),
+    # zlib of little-endian 32-bit floats, by `score_sums.SUM_COLUMNS` and lead.
+    required("sums", LargeBinary),
+)

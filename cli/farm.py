@@ -49,15 +49,12 @@ def set_(
     from typing import Any, cast
 
     from db.connect import connect
-    from db.farms import find_farm, set_farm
+    from db.farms import default_farm, find_farm, set_farm
     from db.sites import get_site
     from flows.power_learning import learn_errors
-    from flows.site_ratios import SiteRatios
     from flows.wall_clock import utc_now
     from forecasting.products.devices import MatrixPeriod, generic_device
-    from forecasting.products.farm import Farm
     from forecasting.products.power_matrix import limits_beside, read_device
-    from forecasting.sources.energy_period import DEFAULT_TE_PER_TP
 
     given = {"count": count, "availability": availability, "te_per_tp": te_per_tp}
     changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
@@ -76,8 +73,7 @@ def set_(
     engine = connect()
     with engine.begin() as connection:
         site = get_site(connection, key)
-        ratio = SiteRatios(**site.te_ratios or {}).current.per_tp or DEFAULT_TE_PER_TP
-        farm = replace(find_farm(connection, site) or Farm(generic_device(), te_per_tp=ratio), **changes)
+        farm = replace(find_farm(connection, site) or default_farm(site), **changes)
         set_farm(connection, site, farm)
     say(f"Site {site.key} has {farm.count} x {farm.device.name}, {farm.capacity_mw:g} MW, from the next forecast on")
     with showing_log():
@@ -113,14 +109,10 @@ def remove(key: SiteKey) -> None:
     """Stop forecasting power at a site. Issued forecasts stay."""
     from db.connect import connect
     from db.farms import remove_farm
-    from db.portfolios import list_portfolios
     from db.sites import get_site
-    from forecasting.errors import SwellcastError
 
     with connect().begin() as connection:
         site = get_site(connection, key)
-        if holders := [each.key for each in list_portfolios(connection) if site in each.sites]:
-            raise SwellcastError(f"{site.key} is in the portfolio {', '.join(holders)}; take it out there first")
         remove_farm(connection, site)
     say(f"Site {site.key} has no farm now; its power forecasts stay.")
 

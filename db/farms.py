@@ -2,17 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, func, insert, select
+from sqlalchemy import Connection, any_, func, insert, select
 
-from db.schema import farms
+from db.farm_schema import farms, portfolios
 from db.sites import Site
-from forecasting.clock import iso
 from forecasting.errors import SwellcastError
-from forecasting.products.devices import Device
+from forecasting.products.devices import Device, generic_device
 from forecasting.products.farm import Farm
+from forecasting.sources.energy_period import DEFAULT_TE_PER_TP
+
+
+def default_farm(site: Site) -> Farm:
+    """What a site's first farm starts from: one generic device, and the site's fitted Te over Tp if it has one."""
+    return Farm(generic_device(), te_per_tp=(site.te_ratios or {}).get("per_tp") or DEFAULT_TE_PER_TP)
 
 
 def set_farm(connection: Connection, site: Site, farm: Farm) -> None:
@@ -20,29 +24,29 @@ def set_farm(connection: Connection, site: Site, farm: Farm) -> None:
 
 
 def remove_farm(connection: Connection, site: Site) -> None:
+    """Refused while a portfolio in service counts on it."""
     get_farm(connection, site)
+    holding = select(portfolios.c.key).where(portfolios.c.active, any_(portfolios.c.site_ids) == site.id)
+    if holders := connection.scalars(holding.order_by(portfolios.c.key)).all():
+        raise SwellcastError(f"take {site.key} out of the portfolio {', '.join(holders)} first")
     connection.execute(insert(farms).values(site_id=site.id, settings=None))
 
 
-def get_farm(connection: Connection, site: Site, at: datetime | None = None) -> Farm:
-    """The farm as it is, or as it was set at a time."""
-    farm = find_farm(connection, site, at)
+def get_farm(connection: Connection, site: Site) -> Farm:
+    farm = find_farm(connection, site)
     if farm is None:
-        cause = f"had no farm at {iso(at)}" if at else f"has no farm; `swellcast farm set {site.key}` gives it one"
-        raise SwellcastError(f"site {site.key} {cause}")
+        raise SwellcastError(f"site {site.key} has no farm; `swellcast farm set {site.key}` gives it one")
     return farm
 
 
-def find_farm(connection: Connection, site: Site, at: datetime | None = None) -> Farm | None:
-    version = farm_versions(connection, [site], at).get(site.id)
+def find_farm(connection: Connection, site: Site) -> Farm | None:
+    version = farm_versions(connection, [site]).get(site.id)
     return None if version is None else read_farm(connection, version)
 
 
-def farm_versions(connection: Connection, sites: Sequence[Site], at: datetime | None = None) -> dict[int, int]:
-    """By site id, for the sites that have a farm."""
+def farm_versions(connection: Connection, sites: Sequence[Site]) -> dict[int, int]:
+    """The current one by site id, for the sites that have a farm."""
     newest = select(func.max(farms.c.id)).where(farms.c.site_id.in_([site.id for site in sites]))
-    if at is not None:
-        newest = newest.where(farms.c.set_at <= at)
     current = farms.c.id.in_(newest.group_by(farms.c.site_id).correlate(None)) & farms.c.settings.is_not(None)
     return {row[0]: row[1] for row in connection.execute(select(farms.c.site_id, farms.c.id).where(current))}
 

@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from cli.main import app
-from db.farms import get_farm
+from db.farms import get_farm, read_farm
 from db.portfolios import find_target
 from db.power_errors import read_errors
 from db.power_forecasts import latest_power, latest_power_summaries
@@ -53,7 +53,8 @@ def test_power_is_stored_repeatable_and_keeps_its_farm(world, read, monkeypatch)
     assert (read("coast").paths.capacity_mw, read("coast", published_by=both.published_at).revision) == (15, 1)
     site = world.site("demo3")
     with world.engine.connect() as connection:
-        assert (get_farm(connection, site, other.published_at).count, get_farm(connection, site).cut_out_m) == (10, 6)
+        made_with = read_farm(connection, other.members["demo3"]["farm"])
+        assert (made_with.count, get_farm(connection, site).cut_out_m) == (10, 6)
         assert [len(read_errors(connection, site, time).issues) > 0 for time in (FIRST - DAY, FIRST)] == [False, True]
         summaries = latest_power_summaries(connection, [site, find_target(connection, "coast")])
     expected = np.quantile(read("coast").paths.mw, 0.9, axis=0)
@@ -61,7 +62,7 @@ def test_power_is_stored_repeatable_and_keeps_its_farm(world, read, monkeypatch)
     in_sql = world.sql("SELECT q90 FROM published_power WHERE target = 'coast' ORDER BY lead_h")
     np.testing.assert_allclose(np.ravel(in_sql), expected, rtol=1e-6)
     assert "demo3,generic,te,500.0,20," in run("farm show demo3")
-    with pytest.raises(SwellcastError, match="in the portfolio coast"):
+    with pytest.raises(SwellcastError, match="out of the portfolio coast"):
         run("farm remove demo3")
     run("portfolio remove coast"), run("farm remove demo3")
     with pytest.raises(SwellcastError, match="has no farm"):

@@ -14,20 +14,19 @@ from dashboard.prefect_runs import PrefectUnavailableError
 from dashboard.shell.markup import show_table
 from dashboard.shell.page import Page
 from dashboard.shell.text import plain
-from db.farms import remove_farm, set_farm
-from db.portfolios import list_portfolios, remove_portfolio, set_portfolio
+from db.farms import default_farm, remove_farm, set_farm
+from db.portfolios import remove_portfolio, set_portfolio
 from db.sites import Site
 from forecasting.errors import SwellcastError
-from forecasting.products.devices import Device, MatrixPeriod, generic_device
+from forecasting.products.devices import Device, MatrixPeriod
 from forecasting.products.farm import Farm
 from forecasting.products.power_matrix import read_device
-from forecasting.sources.energy_period import DEFAULT_TE_PER_TP
 
 _PERIODS: list[MatrixPeriod] = ["te", "tp"]
 
 
 def edit_farm(page: Page, site: Site, farm: Farm | None) -> None:
-    base = farm or Farm(generic_device(), te_per_tp=(site.te_ratios or {}).get("per_tp") or DEFAULT_TE_PER_TP)
+    base = farm or default_farm(site)
     with st.form(f"farm {site.id}"), refusals():
         with st.container(horizontal=True):
             count = st.number_input("Devices", 1, value=base.count, width=130)
@@ -56,8 +55,6 @@ def edit_farm(page: Page, site: Site, farm: Farm | None) -> None:
     if farm and confirmed("Remove the farm", f"No more power is forecast at {site.key}.", f"no farm {site.id}"):
         with refusals():
             with change(page, "farm.remove", site.key) as connection:
-                if holders := [each.key for each in list_portfolios(connection) if site in each.sites]:
-                    raise SwellcastError(f"take {site.key} out of the portfolio {', '.join(holders)} first")
                 remove_farm(connection, site)
             done(f"{site.key} has no farm now. Its power forecasts stay.")
 

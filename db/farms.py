@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, any_, func, insert, select
 
-from db.farm_schema import farms, portfolios
+from db.schema import farms, portfolios
 from db.sites import Site
 from forecasting.errors import SwellcastError
 from forecasting.products.devices import Device, generic_device

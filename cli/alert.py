@@ -7,7 +7,8 @@ import typer
 
 from cli.exceedance import TargetArgument, ThresholdOption, VariableOption
 from cli.log import showing_log
-from cli.output import csv_cell, say
+from cli.output import say
+from forecasting.csv_cells import csv_cell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,7 +85,7 @@ def rules() -> None:
 
 @app.command("list")
 def list_(
-    keys: Annotated[list[str] | None, typer.Argument(metavar="[SITE]...", help="Sites or portfolios.")] = None,
+    keys: Annotated[list[str] | None, typer.Argument(metavar="[KEY]...", help="Sites or portfolios.")] = None,
     past: Annotated[bool, typer.Option("--past", help="The closed alerts instead.")] = False,
     limit: Annotated[int, typer.Option(min=1, max=10**6, help="The most closed alerts.")] = 100,
 ) -> None:

@@ -40,8 +40,8 @@ def backtest_sites(
     from db.settings import load_settings
     from flows import backtests
     from forecasting.clock import parse_time
+    from forecasting.csv_cells import csv_cell
     from forecasting.models import model_class
-    from forecasting.products.file_formats import spreadsheet_text
 
     model_class(model)
     plan = backtests.Plan(
@@ -56,7 +56,7 @@ def backtest_sites(
     )
     with showing_log(), progress(f"Backtests of {model}") as advance:
         scores = backtests.backtest_sites(load_settings(), folders, plan, advance)
-    if tables := {spreadsheet_text(name): table for name, table in scores.items() if table is not None}:
+    if tables := {csv_cell(name): table for name, table in scores.items() if table is not None}:
         pd.concat(tables, names=["site"]).to_csv(sys.stdout, float_format="%.4g", lineterminator="\n")
     if failed := [name for name, table in scores.items() if table is None]:
         raise SwellcastError(f"{', '.join(failed)} could not be scored")

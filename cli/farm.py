@@ -1,8 +1,5 @@
 """`swellcast farm` and `swellcast portfolio`: what turns waves into megawatts."""
 
-import csv
-import sys
-from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -10,14 +7,14 @@ from typing import Annotated
 import typer
 
 from cli.log import showing_log
-from cli.output import csv_cell, say
+from cli.output import print_rows, say
 from cli.read_options import reads_matrix
 from forecasting.sources.read_options import ReadOptions
 
 app = typer.Typer(help="Set, show and remove a site's farm.", no_args_is_help=True)
 portfolio_app = typer.Typer(help="Set, list and remove portfolios of farms.", no_args_is_help=True)
 
-SiteKey = Annotated[str, typer.Argument(metavar="SITE")]
+SiteKey = Annotated[str, typer.Argument(metavar="SITE", help="The site's key.")]
 PortfolioKey = Annotated[str, typer.Argument(metavar="KEY", help="The portfolio's short name in commands.")]
 
 
@@ -93,10 +90,10 @@ def show(key: SiteKey, matrix: Annotated[bool, typer.Option("--matrix", help="It
     device = farm.device
     if matrix:
         rows = ([height, *kw] for height, kw in zip(device.heights_m, device.kw, strict=True))
-        _print([[f"Hs (m)/{device.period.title()} (s)", *device.periods_s], *rows])
+        print_rows([[f"Hs (m)/{device.period.title()} (s)", *device.periods_s], *rows])
         return
     names = "count", "availability", "grid_limit_mw", "cut_out_m", "te_per_tp", "capacity_mw", "stops_above_m"
-    _print(
+    print_rows(
         [
             ["site", "device", "period", "rated_kw", *names],
             [site.key, device.name, device.period, device.rated_kw, *(getattr(farm, name) for name in names)],
@@ -140,7 +137,7 @@ def list_() -> None:
 
     with connect().connect() as connection:
         rows = [[p.key, p.name, " ".join(site.key for site in p.sites)] for p in list_portfolios(connection)]
-    _print([["key", "name", "sites"], *rows])
+    print_rows([["key", "name", "sites"], *rows])
 
 
 @portfolio_app.command("remove")
@@ -152,7 +149,3 @@ def retire(key: PortfolioKey) -> None:
     with connect().begin() as connection:
         portfolio = remove_portfolio(connection, key)
     say(f"Portfolio {portfolio.key} is retired; its forecasts stay.")
-
-
-def _print(rows: Iterable[Sequence[object]]) -> None:
-    csv.writer(sys.stdout, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cli.operate import SitesOption
-from cli.output import csv_cell, say
+from cli.output import say
+from forecasting.csv_cells import csv_cell
 from forecasting.quantities import Variable
 from forecasting.training.kinds import NETWORK_KINDS, default_settings
 

@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from cli.log import showing_log
-from cli.output import csv_cell, say
+from cli.output import say
 from cli.site import Key
+from forecasting.csv_cells import csv_cell
 from forecasting.errors import SwellcastError
 
 app = typer.Typer(help="Choose the sites that stand in while a buoy is silent.", no_args_is_help=True)

@@ -1,26 +1,42 @@
 """Data to standard output or a file, messages to standard error."""
 
+import csv
+import errno
+import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from forecasting.csv_cells import csv_cell
 from forecasting.errors import InputError
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def print_rows(rows: Iterable[Iterable[object]]) -> None:
+    csv.writer(sys.stdout, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is whole. Devices and pipes are written directly."""
-    if path.exists() and not path.is_file():
-        with path.open("wb") as stream:
+    try:
+        with path.open("wb") if path.exists() and not path.is_file() else _drafted(path.resolve()) as stream:
             yield stream
-        return
-    path = path.resolve()
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        raise InputError(path, f"cannot be written: {error.strerror}") from None
+
+
+@contextmanager
+def _drafted(path: Path) -> Iterator[BinaryIO]:
     draft = path.with_name(f".{path.name}.part")
     try:
         stream = draft.open("wb")
@@ -28,14 +44,9 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         raise InputError(path, f"cannot be written: {error.strerror}") from None
     try:
         with stream:
+            if path.exists():
+                shutil.copymode(path, draft)
             yield stream
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-
-
-def csv_cell(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value

@@ -11,8 +11,9 @@ import typer
 
 from cli import phase_options as shared
 from cli import phase_stream
-from cli.output import csv_cell, replacing, say
+from cli.output import replacing, say
 from cli.read_options import reads_timed_files
+from forecasting.csv_cells import csv_cell
 from forecasting.errors import SwellcastError
 from forecasting.sources.read_options import ReadOptions
 

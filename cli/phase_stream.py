@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cli import phase_options as shared
-from cli.output import csv_cell, say
+from cli.output import say
 from cli.read_options import reads_timed_files
+from forecasting.csv_cells import csv_cell
 from forecasting.errors import SwellcastError
 from forecasting.sources.read_options import ReadOptions
 

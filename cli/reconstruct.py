@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cli.output import csv_cell, replacing, say
+from cli.output import replacing, say
 from cli.read_options import reads_buoy_files
+from forecasting.csv_cells import csv_cell
 from forecasting.errors import InputError, SwellcastError, TrainingError
 from forecasting.quantities import Variable
 from forecasting.sources.read_options import ReadOptions

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from cli.log import showing_log
-from cli.output import csv_cell, say
+from cli.output import say
+from forecasting.csv_cells import csv_cell
 
 app = typer.Typer(help="Add, list and retire sites.", no_args_is_help=True)
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cli.log import showing_log
-from cli.output import csv_cell, say
+from cli.output import say
+from forecasting.csv_cells import csv_cell
 
 if TYPE_CHECKING:
     from db.status import Ages

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cli.audit import command_actor
-from cli.output import csv_cell, say
+from cli.output import say
+from forecasting.csv_cells import csv_cell
 from forecasting.errors import SwellcastError
 
 if TYPE_CHECKING:

@@ -4,11 +4,11 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from forecasting.csv_cells import csv_cell
 from forecasting.products.trader_request import FileFormat
 
 MEDIA_TYPES = {
@@ -69,24 +69,11 @@ def iso_times(times: pd.Series) -> list[str]:
     return [texts[code] for code in codes]
 
 
-def spreadsheet_text(text: str) -> str:
-    """A spreadsheet would run text that starts like a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
 def _cells(column: pd.Series) -> list[str]:
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         return iso_times(column)
     if column.dtype.kind == "f":
         return [f"{value:.6g}" if value == value else "" for value in column.tolist()]
     values = column.tolist()
-    texts = {value: _cell(value) for value in set(values)}
+    texts = {value: "" if pd.isna(value) else str(csv_cell(value)) for value in set(values)}
     return [texts[value] for value in values]
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, str):
-        return spreadsheet_text(value)
-    if isinstance(value, bool):
-        return str(value).lower()
-    return "" if pd.isna(value) else str(value)

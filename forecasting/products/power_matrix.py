@@ -11,7 +11,8 @@ from forecasting.errors import InputError
 from forecasting.products.devices import Device, MatrixPeriod
 from forecasting.products.power_matrix_grid import Grid, nested_grid, table_grid
 from forecasting.sources.files import MEGABYTE, decode, read_content
-from forecasting.sources.table import DEFAULT_OPTIONS, ReadOptions, Table, parse_table, read_table
+from forecasting.sources.read_options import DEFAULT_OPTIONS, ReadOptions
+from forecasting.sources.table import Table, parse_table, read_table
 
 # Parsing YAML is slow, and the largest matrix takes a third of this.
 _MAX_YAML_BYTES = MEGABYTE

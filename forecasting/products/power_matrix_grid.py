@@ -17,7 +17,9 @@ _MAX_HS_M, _MAX_PERIOD_S, _MAX_SIDE = 30, 40, 200
 _KW = {"w": 0.001, "kw": 1.0, "mw": 1000.0}
 # "Power (MW)" and "output in MW", but not "the 2 MW device".
 _TITLE_UNIT = re.compile(r"(?:[(\[]|\bin )([km]?w)\b")
-_HEIGHTS = ("hs", "hm0", "swh", "height")
+# Tables of occurrence and of yearly energy are laid out as a power matrix is.
+_NOT_POWER = re.compile(r"%|\b[kmg]wh\b", re.IGNORECASE)
+_HEIGHTS = ("hs", "hm0", "hmo", "hsig", "swh", "h", "ht", "height", "heights")
 _PERIODS: dict[str, MatrixPeriod] = {"te": "te", "energy": "te", "tp": "tp", "peak": "tp"}
 _OTHER_PERIODS = ("tz", "tm", "tm01", "tm02", "t02", "apd")
 _LABEL_WORDS = {*_HEIGHTS, *_PERIODS, *_OTHER_PERIODS, *METRES, *SECONDS, "significant", "wave", "period", "in"}
@@ -39,7 +41,8 @@ class Grid:
     def device(self, name: str, stated: MatrixPeriod | None) -> Device:
         period = self.period or stated
         if period is None:
-            raise InputError(self.source, "does not say if its periods are Te or Tp; settle it with --period te or tp")
+            cure = "write Hs/Te or Hs/Tp in its corner, or give `farm set` --period te or tp"
+            raise InputError(self.source, f"does not say if its periods are Te or Tp; {cure}")
         if stated not in (None, period):
             raise InputError(self.source, f"is by {period}, but --period says {stated}")
         rows = self._order(self.heights, self.lines, "wave height", _MAX_HS_M, "m")
@@ -73,6 +76,8 @@ def table_grid(table: Table) -> Grid:
     words += _top_label(table, words)
     if other := next((word for word in words if word in _OTHER_PERIODS), None):
         raise InputError(table.source, f"is by {other}, and a matrix must be by Te or Tp", table.header_line)
+    if other_unit := _NOT_POWER.search(table.header[0]):
+        raise InputError(table.source, f"is in {other_unit[0]}, and a matrix must be in kW, MW or W", table.header_line)
     width = max((place + 1 for place, cell in enumerate(table.header) if cell), default=0)
     for column in range(max(width, 1), len(table.header)):
         if any(table.text(column)):
@@ -93,7 +98,8 @@ def table_grid(table: Table) -> Grid:
 
 
 def _words(text: str) -> list[str]:
-    return re.findall(r"[a-z][a-z0-9]*", text.lower())
+    """`T_e` is one word, written with a subscript."""
+    return re.findall(r"[a-z][a-z0-9]*", re.sub(r"\b([ht])_(?=(s|m0|e|p|z)\b)", r"\1", text.lower()))
 
 
 def _axes(words: list[str]) -> list[bool]:

@@ -1,6 +1,7 @@
 """A user's own table of buoy reports: time, Hs, and perhaps periods and weather."""
 
 import logging
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from forecasting.errors import InputError, NoWavesError
 from forecasting.sources import units
 from forecasting.sources.cell_times import civil_times
 from forecasting.sources.energy_period import MEASURED
+from forecasting.sources.one_place import refuse_grid
 from forecasting.sources.quality import PROVIDER_PREFIX
 from forecasting.sources.report_frame import report_frame, require_waves
 from forecasting.sources.spectra import Floats
@@ -29,17 +31,20 @@ HS_NAMES = (
 # Only at a buoy is a bare `height` surely that of the waves.
 _HS = (*HS_NAMES, "height")
 TE_NAMES = ("te", "energy_period", "wave_energy_period", "tm-10", "vtm10")
+_TP = (
+    *("tp", "dpd", "tpeak", "vtpk", "wave_tp", "peak_period", "peak_wave_period"),
+    *("dominant_period", "dominant_wave_period"),
+)
+_APD = (
+    *("apd", "tz", "tm02", "t02", "vtm02", "zero_crossing_period", "average_period", "average_wave_period"),
+    *("mean_period", "mean_wave_period", "tm01", "tm"),
+)
 _UNNAMED_PERIOD = ("period", "wave_period")
+_LIKE_A_PERIOD = re.compile(r"period|^(mwp|mp[12]|pp1d)\b", re.IGNORECASE)
 _OTHERS: dict[str, tuple[tuple[str, ...], Mapping[str, float]]] = {
     "te": (TE_NAMES, units.SECONDS),
-    "tp": (
-        ("tp", "dpd", "tpeak", "vtpk", "wave_tp", "peak_period", "peak_wave_period", "dominant_period"),
-        units.SECONDS,
-    ),
-    "apd": (
-        ("apd", "tz", "tm02", "t02", "vtm02", "zero_crossing_period", "average_period", "mean_period", "tm01", "tm"),
-        units.SECONDS,
-    ),
+    "tp": (_TP, units.SECONDS),
+    "apd": (_APD, units.SECONDS),
     "wave_dir_deg": (("wave_dir", "wave_direction", "mwd", "mean_wave_direction"), units.DEGREES),
     "wind_ms": (("wind", "wind_speed", "wspd"), units.METRES_PER_SECOND),
     "gust_ms": (("gust", "wind_gust", "gst"), units.METRES_PER_SECOND),
@@ -76,14 +81,9 @@ def buoy_reports(table: Table) -> pd.DataFrame:
         if (flag := table.find("flag")) is not None:
             flags["source_flag"] = [text.partition(PROVIDER_PREFIX)[2] for text in table.text(flag)]
     cause = f"it has no column 'hs'; {table.describe_header()}" if height is None else "no row has a wave height"
-    return require_waves(report_frame(_times(table), {**values, **flags}), table.source, cause)
-
-
-def refuse_several_stations(table: Table) -> None:
-    column = table.find("station", "station_id", "stn_id", "site", "buoy", "buoy_id")
-    stations = table.distinct(column) if column is not None else []
-    if len(stations) > 1:
-        raise InputError(table.source, f"mixes stations, such as {stations[0]!r} and {stations[1]!r}; give one a file")
+    times = _times(table)
+    refuse_grid(table, times)
+    return require_waves(report_frame(times, {**values, **flags}), table.source, cause)
 
 
 def _values(table: Table, name: str) -> Floats:
@@ -92,7 +92,8 @@ def _values(table: Table, name: str) -> Floats:
     if column is None:
         return np.full(len(table), np.nan)
     unit = table.unit(column)
-    if unit and unit not in factors:
+    # In `Energy period (Te)` the brackets hold another name, not a unit.
+    if unit and unit not in factors and unit not in names:
         log.warning("%s: column %r is left out, as its unit is not known", table.source, table.header[column])
         return np.full(len(table), np.nan)
     return table.measured(column, _REAL.get(name, ())) * factors.get(unit, 1.0)
@@ -101,6 +102,9 @@ def _values(table: Table, name: str) -> Floats:
 def _unnamed_period(table: Table) -> dict[str, Floats]:
     column = table.find(*_UNNAMED_PERIOD)
     if column is None:
+        if table.find(*TE_NAMES, *_TP, *_APD) is None:
+            for name in [name for name in table.header if _LIKE_A_PERIOD.search(name)][:1]:
+                log.warning("%s: column %r is left out; if it is a period, name it te, tp or apd", table.source, name)
         return {}
     if table.options.period is None:
         cause = (
@@ -134,4 +138,5 @@ def _times_from_parts(table: Table, columns: list[int]) -> pd.DatetimeIndex:
         raise table.error(int(times.isna().argmax()), "its year, month, day and hour are no date and time")
     # As one column of text, to take the zone as any other time does.
     joined = pa.array(times.tz_localize(None)).cast(pa.string())
-    return replace(table, header=(table.header[columns[3]],), columns=(joined,)).times(0)
+    hour = columns[3]
+    return replace(table, columns=(*table.columns[:hour], joined, *table.columns[hour + 1 :])).times(hour)

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from forecasting.sources.cell_clocks import spell_days
 from forecasting.sources.cell_numbers import CellError, matches, refuse_cells
-from forecasting.sources.read_options import DateOrder, ReadOptions
+from forecasting.sources.cell_zones import Zone, from_zone
+from forecasting.sources.read_options import DateOrder
 
 Integers = NDArray[np.int64]
 
@@ -56,12 +57,12 @@ def civil_times(*parts: NDArray[np.float64]) -> pd.DatetimeIndex:
     return utc_index(seconds + clock).where(valid & whole.all(axis=0) & (minute < 60) & (clock <= 86400))
 
 
-def to_utc(cells: pa.Array, options: ReadOptions, zone_needed: bool = False) -> pd.DatetimeIndex:
-    """`zone_needed`: the file says that its times are local, so those without an offset cannot be taken for UTC."""
+def to_utc(cells: pa.Array, order: DateOrder | None, zone: Zone) -> pd.DatetimeIndex:
+    """`zone` is that of the times without an offset."""
     try:
         times = utc_index(np.zeros(0, np.int64)) if len(cells) == 0 else _iso_times(cells)
     except pa.ArrowInvalid:
-        times = _unix_times(cells) if _is_unix(cells) else _spelled_times(spell_days(cells), options, zone_needed)
+        times = _unix_times(cells) if _is_unix(cells) else _spelled_times(spell_days(cells), order, zone)
     earliest, end = pd.Timestamp(FIRST_YEAR, 1, 1, tz="UTC"), pd.Timestamp(LAST_YEAR + 1, 1, 1, tz="UTC")
     refuse_cells(cells, (times < earliest) | (times >= end), f"is not between {FIRST_YEAR} and {LAST_YEAR}")
     return times
@@ -83,7 +84,7 @@ def _unix_times(cells: pa.Array) -> pd.DatetimeIndex:
     return utc_index(np.where(count > 1e11, count / 1000, count))
 
 
-def _spelled_times(cells: pa.Array, options: ReadOptions, zone_needed: bool) -> pd.DatetimeIndex:
+def _spelled_times(cells: pa.Array, order: DateOrder | None, zone: Zone) -> pd.DatetimeIndex:
     text, named_month = _numeric_dates(pc.utf8_lower(cells))
     parts = pc.extract_regex(text, _TIME)
     refuse_cells(cells, np.asarray(parts.is_null()), _NOT_A_TIME)
@@ -98,7 +99,7 @@ def _spelled_times(cells: pa.Array, options: ReadOptions, zone_needed: bool) -> 
 
     a, b, c = (number(name).astype(np.int64) for name in "abc")
     day_first = named_month | given("mark", ".")
-    seconds = _dates(cells, a, b, c, day_first, named_month, options.date_order)
+    seconds = _dates(cells, a, b, c, day_first, named_month, order)
     _refuse_half_converted(cells, seconds, a, b, c, named_month)
     hour, minute, second = number("hour"), number("minute"), number("second")
     clock = np.where(given("half"), hour % 12 + 12 * given("half", "pm"), hour) * 3600 + minute * 60 + second
@@ -106,10 +107,12 @@ def _spelled_times(cells: pa.Array, options: ReadOptions, zone_needed: bool) -> 
     refuse_cells(cells, wrong, "has no such time of day")
     offset = np.where(given("sign", "-"), -60, 60) * (number("zone_h") * 60 + number("zone_m"))
     times, naive = utc_index(seconds + clock - offset), ~(given("utc") | given("sign"))
-    if options.timezone is None:
-        refuse_cells(cells, naive & zone_needed, "is in local time; name the zone, as in --timezone Europe/Lisbon")
+    if zone.named is None:
+        # Beside times that have an offset, one without it is as likely to be local as UTC.
+        doubtful = naive & (zone.is_local or offset.any())
+        refuse_cells(cells, doubtful, "seems to be in local time; name the zone, as in --timezone Europe/Lisbon")
         return times
-    return times.where(~naive, _from_zone(cells, times.tz_localize(None).where(naive), options.timezone))
+    return times.where(~naive, from_zone(cells, times.tz_localize(None).where(naive), zone.named))
 
 
 def _numeric_dates(text: pa.Array) -> tuple[pa.Array, NDArray[np.bool_]]:
@@ -176,13 +179,3 @@ def _refuse_half_converted(
     if np.ptp(swapped) < np.ptp(seconds):
         cause = "seems to have day and month swapped, as a spreadsheet left other dates as text; use the original file"
         refuse_cells(cells, swapped != seconds, cause)
-
-
-def _from_zone(cells: pa.Array, local: pd.DatetimeIndex, zone: str) -> pd.DatetimeIndex:
-    try:
-        times = local.tz_localize(zone, ambiguous="infer", nonexistent="NaT")
-    except ValueError:
-        times = local.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-    cause = f"is skipped or repeated when the clocks change in {zone}; write its UTC offset"
-    refuse_cells(cells, times.isna() & local.notna(), cause)
-    return times.tz_convert("UTC")

@@ -1,6 +1,6 @@
 """Wave-model values at sites, from GRIB fields."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -37,12 +37,10 @@ def is_grib(path: Path) -> bool:
     return start >= 0 and head[start + 7 : start + 8] in (b"\x01", b"\x02")
 
 
-def read_grib(
-    paths: Iterable[str | Path], points: Points, on_skip: Callable[[str, str], None] | None = None
-) -> pd.DataFrame:
+def read_grib(paths: Iterable[str | Path], points: Points) -> pd.DataFrame:
     """The guidance frame of these files, with peak period, direction and the cell used.
 
-    A point on land or off a file's grid is an error, unless `on_skip` is there to take the site and the reason.
+    A point on land or off a file's grid is an error.
     """
     from forecasting.sources.grib_messages import DAMAGE, ECCODES_LOCK, messages_in
 
@@ -70,9 +68,7 @@ def read_grib(
             if not columns or len(without_height) == len(paths):
                 raise without_height[-1]
         for site, reason in extraction.take_unreached().items():
-            if on_skip is None:
-                raise InputError(path, reason if len(points) == 1 else f"site {site}: {reason}")
-            on_skip(site, f"{path}: {reason}")
+            raise InputError(path, reason if len(points) == 1 else f"site {site}: {reason}")
     return extraction.frame()
 
 

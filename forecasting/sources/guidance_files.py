@@ -10,7 +10,9 @@ from forecasting.errors import InputError, NoWavesError, SwellcastError
 from forecasting.sources.buoy_csv import HS_NAMES, TE_NAMES
 from forecasting.sources.grib import GUIDANCE_COLUMNS, is_grib, read_grib
 from forecasting.sources.grib_cells import Point
-from forecasting.sources.table import DEFAULT_OPTIONS, ReadOptions, read_table
+from forecasting.sources.one_place import refuse_grid, refuse_several_stations
+from forecasting.sources.read_options import DEFAULT_OPTIONS, ReadOptions
+from forecasting.sources.table import read_table
 
 _COLUMNS = list(GUIDANCE_COLUMNS[1:])
 _TIMES = ["run_time", "valid_time"]
@@ -37,9 +39,12 @@ def read_guidance(
 def _read_rows(path: Path, options: ReadOptions) -> pd.DataFrame:
     table = read_table(path, options, expect=_TIMES)
     run_time, valid_time = (table.times(table.require(name)).as_unit("us") for name in _TIMES)
-    period = table.find(*TE_NAMES)
+    refuse_several_stations(table)
+    refuse_grid(table, run_time, valid_time)
+    # Beside `swh`, `mwp` is ECMWF's, which is Te. Another model's mean period need not be.
+    period = table.find(*TE_NAMES, *(() if table.find("swh") is None else ("mwp",)))
     values = {
-        "hs": table.metres(table.require("hs", "swh", *HS_NAMES)),
+        "hs": table.metres(table.require(*HS_NAMES)),
         "te": np.full(len(table), np.nan) if period is None else table.measured(period),
     }
     if (backwards := np.flatnonzero(valid_time < run_time)).size:
@@ -50,6 +55,4 @@ def _read_rows(path: Path, options: ReadOptions) -> pd.DataFrame:
     frame = pd.DataFrame({"run_time": run_time, "valid_time": valid_time, **values}).dropna(subset="hs")
     if frame.empty:
         raise NoWavesError(path, "holds no wave height")
-    if (site := table.find("site", "station")) is not None and len(sites := table.distinct(site)) > 1:
-        raise InputError(path, f"holds several sites ({sites[0][:40]!r}, {sites[1][:40]!r}); give one file for each")
     return frame

@@ -8,10 +8,11 @@ from pathlib import Path
 import pandas as pd
 
 from forecasting.errors import NoWavesError, SwellcastError
-from forecasting.sources.buoy_csv import HEADER_NAMES, buoy_reports, refuse_several_stations
+from forecasting.sources.buoy_csv import HEADER_NAMES, buoy_reports
 from forecasting.sources.files import decode, is_zip, read_content
 from forecasting.sources.meds import is_meds, meds_reports
 from forecasting.sources.ndbc_text import is_ndbc_text, parse_ndbc_text
+from forecasting.sources.one_place import refuse_several_stations
 from forecasting.sources.read_options import DEFAULT_OPTIONS, ReadOptions
 from forecasting.sources.report_frame import WeatherOnlyError, merge_reports, no_reports
 from forecasting.sources.table import parse_table

@@ -5,10 +5,10 @@ times, heights = table.times(table.require("valid_time")), table.metres(table.re
 """
 
 import re
-import unicodedata
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ from forecasting.errors import InputError
 from forecasting.sources.cell_clocks import join_clock
 from forecasting.sources.cell_numbers import CellError, decimal_mark, to_numbers
 from forecasting.sources.cell_times import to_utc
+from forecasting.sources.cell_zones import zone_of
 from forecasting.sources.files import read_content
 from forecasting.sources.read_options import DEFAULT_OPTIONS, DecimalMark, ReadOptions
 from forecasting.sources.table_margins import without_margins
@@ -32,9 +33,12 @@ __all__ = ["DEFAULT_OPTIONS", "ReadOptions", "Table", "parse_table", "read_table
 _MAX_MEDIAN_HEIGHT_M = 6.0
 _MAX_STORM_MEDIAN_HEIGHT_M = 20.0
 _STORM_ROWS = 100
-_NO_VALUE_CODES = (-9999, -999.9, -999, -99.9, -99, -9, 99, 99.9, 99.99, 999, 999.9, 9999, 9999.9, 99999)
-_UTC_NAMES = ("utc", "gmt", "z")
-_LOCAL_ZONE = re.compile(r"local.*|lt|(?!.*(fcst|last))[a-z]{1,2}[sd]t|[cwe]et|brt|(utc|gmt)[+-]0?[1-9].*")
+_NO_VALUE_CODES = (
+    *(-32768, -32767, -9999, -999.99, -999.9, -999, -99.99, -99.9, -99, -9),
+    *(99, 99.9, 99.99, 999, 999.9, 9999, 9999.9, 99999),
+)
+# NetCDF and GRIB fill gaps with the likes of 9.97e36 and 9.999e20.
+_LEAST_FILL_VALUE = 1e19
 
 
 @dataclass(frozen=True)
@@ -54,14 +58,18 @@ class Table:
         return len(self.lines)
 
     def find(self, *names: str) -> int | None:
-        """The column of the first name that is there, whatever its letter case, spacing and unit."""
+        """The column of the first name that is there, whatever its letter case, spacing and unit.
+
+        Failing that, the column that joins two of the names, as `Peak period Tp` does.
+        """
         keys = [split_unit(cell)[0] for cell in self.header]
         for name in names:
             if name in self.header:
                 return self.header.index(name)
             if (key := split_unit(name)[0]) in keys:
                 return keys.index(key)
-        return None
+        joined = {split_unit(first + second)[0] for first, second in permutations(names, 2)}
+        return next((column for column, key in enumerate(keys) if key in joined), None)
 
     def require(self, *names: str) -> int:
         column = self.find(*names)
@@ -78,11 +86,6 @@ class Table:
 
     def text(self, column: int) -> list[str]:
         return list(self.columns[column].to_pylist())
-
-    def distinct(self, column: int) -> list[str]:
-        """The column's names, sorted. Those that differ only in letter case, spacing or Unicode form count once."""
-        names = sorted(set(self.text(column)) - {""})
-        return list({" ".join(unicodedata.normalize("NFKC", name).casefold().split()): name for name in names}.values())
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(self.source, cause, int(self.lines[row]))
@@ -104,7 +107,8 @@ class Table:
     def measured(self, column: int, real: Collection[float] = ()) -> NDArray[np.float64]:
         """`numbers`, with NaN also for the codes that loggers write for no value (-999, 99.0), except `real` ones."""
         values = self.numbers(column)
-        return np.where(np.isin(values, [code for code in _NO_VALUE_CODES if code not in real]), np.nan, values)
+        coded = np.isin(values, [code for code in _NO_VALUE_CODES if code not in real])
+        return np.where(coded | (np.abs(values) >= _LEAST_FILL_VALUE), np.nan, values)
 
     def metres(self, column: int) -> NDArray[np.float64]:
         """Wave heights. Without a unit they are metres, unless no sea is that high."""
@@ -127,14 +131,13 @@ class Table:
 
     def times(self, column: int, clock: int | None = None) -> pd.DatetimeIndex:
         """UTC times; every row must have one. `clock` is a second column that holds the time of day."""
-        cells, options = self.columns[column], self.options
+        cells = self.columns[column]
         if clock is not None:
             cells = join_clock(cells, self.columns[clock])
-        zone = self.unit(column) or (self.unit(clock) if clock is not None else "")
-        if zone in _UTC_NAMES:
-            options = replace(options, timezone=None)
+        units, zones = [self.unit(each) for each in (column, clock) if each is not None], self.find("time_zone")
+        zone = zone_of(units, () if zones is None else self.text(zones), self.options.timezone)
         try:
-            times = to_utc(cells, options, zone_needed=bool(_LOCAL_ZONE.fullmatch(zone)))
+            times = to_utc(cells, self.options.date_order, zone)
         except CellError as error:
             raise self._cell_error(column, error) from None
         return _without_drift(times) if self.separator is None else times

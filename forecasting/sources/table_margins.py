@@ -38,15 +38,17 @@ def _with_units_in_header(grid: Grid) -> Grid:
 
 def _without_footer(grid: Grid) -> Grid:
     end = len(grid.lines)
-    while end > max(len(grid.lines) - _MAX_FOOTER_ROWS, 1) and _is_footer(_row(grid, end - 1)):
+    while end > max(len(grid.lines) - _MAX_FOOTER_ROWS, 1) and _is_footer(_row(grid, end - 1), _row(grid, 0)):
         end -= 1
     return _with_rows(grid, slice(end))
 
 
-def _is_footer(cells: list[str]) -> bool:
+def _is_footer(cells: list[str], first_row: list[str]) -> bool:
     first, *others = cells
     is_note = others and not any(others) and _NOTE.match(first)
-    return bool(is_note or first == _CODE_FENCE or _SUMMARY.fullmatch(first))
+    # A portfolio may be called `total`, but then the first row says so too.
+    is_summary = _SUMMARY.fullmatch(first) and first != first_row[0]
+    return bool(is_note or first == _CODE_FENCE or is_summary)
 
 
 def _row(grid: Grid, row: int) -> list[str]:

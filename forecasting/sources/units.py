@@ -10,18 +10,20 @@ METRES = {
 }
 SECONDS = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0)
 METRES_PER_SECOND = {
-    **dict.fromkeys(("m/s", "ms", "mps", "ms-1"), 1.0),
+    **dict.fromkeys(("m/s", "m/sec", "ms", "mps", "ms-1"), 1.0),
     **dict.fromkeys(("kt", "kts", "kn", "knot", "knots"), 1852 / 3600),
     **dict.fromkeys(("km/h", "kmh", "kph"), 1 / 3.6),
     "mph": 0.44704,
 }
 HECTOPASCALS = {**dict.fromkeys(("hpa", "mb", "mbar"), 1.0), "pa": 0.01, "kpa": 10.0, "inhg": 33.8639}
-DEGREES = dict.fromkeys(("deg", "degt", "degree", "degrees", "degrees_true", "°"), 1.0)
+DEGREES = dict.fromkeys(("deg", "degt", "degree", "degrees", "degtrue", "degreestrue", "degrees_true", "°"), 1.0)
 CELSIUS = dict.fromkeys(("c", "degc", "°c", "degree_c", "celsius"), 1.0)
 
 _OTHERS = ("utc", "gmt", "local", "hz", "kw", "in", "inch", "inches", "dm")
 _UNITS = {*METRES, *SECONDS, *METRES_PER_SECOND, *HECTOPASCALS, *DEGREES, *CELSIUS, *_OTHERS}
 _BRACKETED = re.compile(r"[(\[]([^)\]]*)[)\]]")
+# `Wave height (max)` is another quantity than `Wave height`.
+_OTHER_QUANTITY = re.compile(r"max(imum)?|std|sd|qc|flag|swell|wind ?(sea|waves?)")
 _SUFFIXED = re.compile(r"(.*?[^\s_,/])(?:[\s_]in)?[\s_,/]+([^\s_,]+)")
 
 
@@ -33,7 +35,9 @@ def split_unit(name: str) -> tuple[str, str]:
     """`Wave Height (ft)` and `wave_height_ft` both give `("waveheight", "ft")`."""
     name, unit = name[:200].strip().lower(), ""
     if notes := _BRACKETED.findall(name):
-        name, unit = _BRACKETED.sub("", name), notes[-1].removeprefix("in ").replace(" ", "")
-    elif (match := _SUFFIXED.fullmatch(name)) and match[2] in _UNITS:
+        name = _BRACKETED.sub("", name) + "".join(filter(_OTHER_QUANTITY.fullmatch, notes))
+        unit = notes[-1].removeprefix("in ").replace(" ", "")
+    # H_s is Hs with a subscript, not H in seconds.
+    elif name != "h_s" and (match := _SUFFIXED.fullmatch(name)) and match[2] in _UNITS:
         name, unit = match.groups()
     return re.sub(r"[^\w$]|_", "", name), unit

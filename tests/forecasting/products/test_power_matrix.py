@@ -21,6 +21,8 @@ def read(tmp_path, text, **options):
         "My device\n\n" + CLEAN.upper(),
         "Hs/Te,6,8,10\n3,90,100,70\n2,40,80.5,60\n1,10,20,30\n",
         "Te (s) \\ Hs (m),1,2,3\n6,10,40,90\n8,20,80.5,100\n10,30,60,70\n",
+        "T_e/H_s,1,2,3\n6,10,40,90\n8,20,80.5,100\n10,30,60,70\n",
+        "Te/Hsig,1,2,3\n6,10,40,90\n8,20,80.5,100\n10,30,60,70\n",
         CLEAN.replace("Hs/Te", ""),
         CLEAN.replace("\n", ",,\n"),
     ],
@@ -44,6 +46,7 @@ def test_a_workbook_gives_the_same_device(tmp_path):
         ("\n2,", "\n1,", "line 3: .*repeated"),
         ("Hs/Te", "", "--period"),
         ("Te", "Tz", "by Te or Tp"),
+        ("Te", "Te (%)", "must be in kW"),
     ],
 )
 def test_a_broken_matrix_names_the_place_and_cause(tmp_path, old, new, message):

@@ -111,12 +111,10 @@ def test_the_mask_may_change_between_steps(write):
         ((np.nan, 0), "not a position"),
     ],
 )
-def test_a_bad_point_is_an_error_or_is_skipped(write, point, cause):
-    path, points, skipped = write(message(coast)), {"bad": point, **SITE}, {}
+def test_a_bad_point_is_an_error(write, point, cause):
+    path, points = write(message(coast)), {"bad": point, **SITE}
     with pytest.raises(InputError, match=f"site bad: .*{cause}"):
         read_grib([path], points)
-    assert read_grib([path], points, on_skip=skipped.__setitem__)["site"].tolist() == ["a"]
-    assert list(skipped) == ["bad"]
 
 
 @pytest.mark.parametrize("name", ["2t", "mwp", "shww"])

@@ -27,12 +27,13 @@ def write(tmp_path):
     return write
 
 
-@pytest.mark.parametrize("form", ["plain", "gzip", "spreadsheet", "grib"])
+@pytest.mark.parametrize("form", ["plain", "gzip", "spreadsheet", "ecmwf names", "grib"])
 def test_every_form_gives_the_same_frame(write, form):
     content = {
         "plain": CLEAN,
         "gzip": gzip.compress(CLEAN.encode()),
         "spreadsheet": SAVED.encode("utf-16"),
+        "ecmwf names": CLEAN.replace("hs,te", "swh,mwp"),
         "grib": message(1.5, step=3) + message(9, "mwp", step=3) + message(2.5, step=6) + message(8, "mwp", step=6),
     }[form]
     run = pd.Timestamp("2026-06-01T00:00Z")
@@ -53,7 +54,8 @@ def test_a_later_file_replaces_a_repeated_row(write):
         (CLEAN.replace(",8", ",80"), "line 3: te is 80"),
         (CLEAN.replace("hs", "height"), "no column 'hs'"),
         (CLEAN.replace("1.5", "").replace("2.5", "-999"), "no wave height"),
-        (CLEAN.replace(",te", ",site"), "several sites"),
+        (CLEAN.replace(",te", ",site"), "mixes stations"),
+        (CLEAN.replace(",te", ",member").replace("T06", "T03"), "more than one 'member'"),
     ],
 )
 def test_a_bad_table_names_its_fault(write, content, cause):

@@ -11,9 +11,9 @@ from forecasting.errors import InputError, NoWavesError, SwellcastError
 from forecasting.quantities import REPORT_COLUMNS
 from forecasting.sources.energy_period import fit_te_ratios
 from forecasting.sources.hourly import check_reports, hourly_means
+from forecasting.sources.read_options import ReadOptions
 from forecasting.sources.reports import read_reports
 from forecasting.sources.spectra import band_widths_hz, wave_parameters
-from forecasting.sources.table import ReadOptions
 
 NAMES = "WSPD GST WVHT DPD APD MWD"
 VALUES = " 99  5.0 99.0  1.23  9.09  6.10 999  999.0 999.0  12.5 999.0 99.0"
@@ -124,6 +124,27 @@ def test_a_users_own_names_and_units(read):
     assert (row.hs, row.tp, row.wind_ms) == pytest.approx((1.524, 9.5, 5.144), abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Hmax,H_s,T_e",
+        "Hmax,Wave Height Hs (m),Energy Period Te (s)",
+        "Wave height (max),Wave height (sig),Energy period (Te)",
+    ],
+)
+def test_names_with_symbols_and_notes(read, names):
+    assert read(f"time,{names}\n2024-01-01,3,2,9\n")[["hs", "te"]].to_numpy().tolist() == [[2, 9]]
+
+
+def test_a_period_under_an_unknown_name_is_not_dropped_in_silence(read, caplog):
+    assert read("time,hs,mwp\n2024-01-01,2,9\n")["te"].isna().all()
+    assert "'mwp' is left out" in caplog.text
+
+
+def test_a_drifting_buoy_is_one_place(read):
+    assert len(read("time,lat,hs\n2024-01-01,10.0,1\n2024-01-01,10.1,1\n2024-01-02,10.2,1\n2024-01-03,10.3,1\n")) == 3
+
+
 def test_a_wordy_title_and_clock_times_without_leading_zeros(read):
     reports = read("Buoy A, north, raw, Hs\ndate,time,hs\n2024-01-01,10,1\n2024-01-01,630,1\n")
     assert reports["time"].dt.strftime("%H:%M").tolist() == ["00:10", "06:30"]
@@ -173,6 +194,7 @@ def test_beside_other_files_it_is_a_warning_and_its_weather_is_kept(read, caplog
         (STANDARD.replace("5.0", "5.0 5.0"), "line 3: has 19 values"),
         (STANDARD + REALTIME.replace("1.4", "?"), "line 6"),
         ("time,station,hs\n2021-05-06,a,1\n2021-05-06,b,2\n", "mixes stations"),
+        ("time,lon,swh\n2021-05-06,1,1\n2021-05-06,2,2\n", "more than one 'lon'"),
     ],
 )
 def test_a_damaged_row_is_named(read, content, message):

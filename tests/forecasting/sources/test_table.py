@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 from forecasting.errors import InputError, SwellcastError
 from forecasting.sources import files
-from forecasting.sources.table import ReadOptions, parse_table, read_table
+from forecasting.sources.read_options import ReadOptions
+from forecasting.sources.table import parse_table, read_table
 
 TIMES = pd.date_range("2024-03-11 09:00", periods=8, freq="9h", tz="UTC")
 HEIGHTS = [1.25, 0.5, np.nan, 2.0, 1.125, 3.75, 10.5, 1.0]
@@ -71,6 +72,7 @@ VARIANTS = {
     "repeated header": text() + "time,hs\n",
     "words for no value": text().replace(",\n", ",N/A\n"),
     "code for no value": text().replace(",\n", ",-999\n"),
+    "fill value": text().replace(",\n", ",9.96921e36\n"),
     **{
         spelling: text(";", time=spelling)
         for spelling in (
@@ -109,8 +111,23 @@ def test_times(cell, options, expected):
     assert table(f"time,hs\n{cell},1\n", **options).times(0)[0] == pd.Timestamp(expected, tz="UTC")
 
 
-def test_the_hour_that_repeats_in_autumn_is_told_by_its_order():
-    times = pd.date_range("2024-10-26 22:00", periods=6, freq="h", tz="UTC")
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("time (UTC+10),hs\n2024-07-04 12:00,1", "02:00"),
+        ("time (GMT-03:30),hs\n2024-07-04 12:00,1", "15:30"),
+        ("time,time zone\n2024-07-04 12:00,+02:00", "10:00"),
+        ("time (UTC),timezone\n2024-07-04 12:00,EST", "12:00"),
+        ("time,timezone\n2024-07-04 12:00,JST", "03:00"),
+    ],
+)
+def test_an_offset_in_the_file_holds_over_the_option(content, expected):
+    assert table(content, timezone="Asia/Tokyo").times(0)[0] == pd.Timestamp(f"2024-07-04 {expected}", tz="UTC")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_hour_that_repeats_in_autumn_is_told_by_its_order(order):
+    times = pd.date_range("2024-10-26 22:00", periods=6, freq="h", tz="UTC")[::order]
     rows = "".join(f"{time:%Y-%m-%d %H:%M},1\n" for time in times.tz_convert("Europe/Paris"))
     assert list(table(f"time,hs\n{rows}", timezone="Europe/Paris").times(0)) == list(times)
 
@@ -125,6 +142,9 @@ def test_the_hour_that_repeats_in_autumn_is_told_by_its_order():
         ("time,hs\n9999-01-01T00:00Z,1\n", "between 1900 and 2199"),
         ("time,hs\n2024-02-03,1\n,2\n", "line 3.*not a date"),
         ("time (local),hs\n2024-02-03 10:00,1\n", "--timezone"),
+        ("time (Europe/Lisbon),hs\n2024-02-03 10:00,1\n", "--timezone"),
+        ("time,hs,timezone\n2024-02-03 10:00,1,EST\n", "--timezone"),
+        ("time,hs\n2024-02-03 10:00+02:00,1\n2024-02-03 11:00,1\n", "line 3.*--timezone"),
         ("time,hs\n2024-02-03,1\n2024-02-04,high\n", "line 3: in column 'hs', 'high' is not a number"),
         ("time,hs\n2024-02-03,inf\n", "not a finite number"),
         ("time,hs\n2024-02-03,1,5\n", "line 2: has 3 cells.*decimal commas"),

@@ -14,9 +14,9 @@ from forecasting.sources.read_options import ReadOptions
 
 app = typer.Typer()
 
-TargetArgument = Annotated[str, typer.Argument(metavar="SITE", help="A site or a portfolio.")]
+TargetArgument = Annotated[str, typer.Argument(metavar="KEY", help="A site or a portfolio.")]
 VariableOption = Annotated[
-    str | None, typer.Option(metavar="hs|te|flux|power", show_default="hs; for a portfolio, power")
+    str | None, typer.Option(metavar="NAME", help="hs, te, flux or power.", show_default="hs; for a portfolio, power")
 ]
 ThresholdOption = Annotated[
     float | None, typer.Option(metavar="X", help="In m, s, kW/m or MW.", show_default="the 95th percentile")
@@ -64,17 +64,17 @@ def exceedance(
 @reads_buoy_files
 def compare_exceedance(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Buoy files of one site.")],
-    variable: Variable = Variable.HS,
+    variable: Annotated[Variable, typer.Option(help="What the threshold applies to.")] = Variable.HS,
     threshold: ThresholdOption = None,
     leads: Annotated[str, typer.Option(metavar="3,6", help="Hours ahead.")] = "6,12,24",
     model: Annotated[str, typer.Option(metavar="NAME", help="Gives the predictive distribution.")] = "rls",
     regressor: Annotated[
         str, typer.Option(metavar="forest|lasso|network", help="Gives the point forecast.")
     ] = "forest",
-    folds: Annotated[int, typer.Option(min=1, max=1000)] = 10,
+    folds: Annotated[int, typer.Option(min=1, max=1000, help="The number of random splits.")] = 10,
     trees: Annotated[int, typer.Option(min=1, max=10_000, help="In each forest.")] = 50,
     tree_cases: Annotated[int, typer.Option(min=10, help="The most cases that a tree grows on.")] = 2000,
-    seed: Annotated[int, typer.Option(min=0, max=2**32 - 1)] = 0,
+    seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Of the splits and the forests.")] = 0,
     *,
     reading: ReadOptions,
 ) -> None:

@@ -48,4 +48,5 @@ def _with_flags(*fields: str) -> Callable[[Command], Command]:
 
 reads_buoy_files = _with_flags(*_FLAGS)
 reads_timed_files = _with_flags("date_order", "decimal", "timezone")
+reads_schedule = _with_flags("date_order", "decimal")
 reads_matrix = _with_flags("height_unit", "decimal")

@@ -1,19 +1,24 @@
-"""The traders' commands: `export`, `bid`, `reserve` and `backtest-bids`."""
+"""The traders' commands: `export`, `bid`, `reserve`, `risk` and `backtest-bids`."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from cli.exceedance import TargetArgument
 from cli.output import replacing, say
+from cli.read_options import reads_schedule
+from cli.risk import risk
 from cli.trade_backtest import LongOption, ShortOption, backtest_bids
 from forecasting.errors import SwellcastError
+from forecasting.sources.read_options import ReadOptions
 
 app = typer.Typer()
 app.command()(backtest_bids)
+app.command()(risk)
 
-Target = Annotated[str, typer.Argument(metavar="KEY", help="A site or a portfolio.")]
 MarketOption = Annotated[str | None, typer.Option(metavar="eu|gb|us", help="Use this market's periods.")]
 DayOption = Annotated[str | None, typer.Option(metavar="DATE", help="The delivery day.", show_default="the horizon")]
 KnownAtOption = Annotated[str | None, typer.Option(metavar="TIME|gate", help="Use nothing published later.")]
@@ -27,7 +32,7 @@ OutOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A file, or
 
 @app.command()
 def export(
-    target: Target,
+    target: TargetArgument,
     variable: Annotated[str, typer.Option(metavar="NAME", help="hs, te, flux, power or energy.")] = "hs",
     market: MarketOption = None,
     day: DayOption = None,
@@ -37,54 +42,59 @@ def export(
     revision: Annotated[int | None, typer.Option(metavar="N", help="This revision of that issue.")] = None,
     issues_from: Annotated[str | None, typer.Option(metavar="TIME", help="Past issues, with outcomes.")] = None,
     issues_to: Annotated[str | None, typer.Option(metavar="TIME", help="The last of those issues.")] = None,
-    time_zone: ZoneOption = None,
+    timezone: ZoneOption = None,
     form: FormatOption = None,
     out: OutOption = None,
 ) -> None:
     """Write a forecast by delivery period: a market's day, the whole horizon, or past issues with outcomes."""
     issues = {"issue_time": issue_time, "revision": revision, "issues_from": issues_from, "issues_to": issues_to}
-    rows = {"market": market, "day": day, "known_at": known_at, "time_zone": time_zone}
+    rows = {"market": market, "day": day, "known_at": known_at, "time_zone": timezone}
     _write(out, form, target=target, variable=variable, levels=levels, **rows, **issues)
 
 
 @app.command()
 def bid(
-    target: Target,
+    target: TargetArgument,
     long_cost: LongOption,
     short_cost: ShortOption,
     market: MarketOption = None,
     day: DayOption = None,
     known_at: KnownAtOption = None,
     levels: LevelsOption = None,
-    time_zone: ZoneOption = None,
+    timezone: ZoneOption = None,
     form: FormatOption = None,
     out: OutOption = None,
 ) -> None:
     """Write the energy forecast with the bid that costs least in imbalance."""
-    rows = {"market": market, "day": day, "known_at": known_at, "time_zone": time_zone}
+    rows = {"market": market, "day": day, "known_at": known_at, "time_zone": timezone}
     costs = {"long_cost": long_cost, "short_cost": short_cost}
     _write(out, form, target=target, variable="energy", levels=levels, **rows, **costs)
 
 
 @app.command()
+@reads_schedule
 def reserve(
-    target: Target,
+    target: TargetArgument,
     reliability: Annotated[float, typer.Option(metavar="P", help="The chance that each reserve suffices.")] = 0.95,
     schedule: Annotated[
-        str | None, typer.Option(metavar="MW|FILE", help="A constant, or a CSV of start_utc,mw.", show_default="median")
+        str | None,
+        typer.Option(metavar="MW|FILE", help="A constant, or a table of start_utc,mw.", show_default="median"),
     ] = None,
     market: MarketOption = None,
     day: DayOption = None,
     known_at: KnownAtOption = None,
     levels: LevelsOption = None,
-    time_zone: ZoneOption = None,
+    timezone: ZoneOption = None,
     form: FormatOption = None,
     out: OutOption = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Write the power forecast with the upward and downward reserve that a schedule needs."""
     from cli.arguments import refuse_overwrite
-    from forecasting.products.reserve import Schedule, parse_schedule
-    from forecasting.sources.files import read_content
+    from forecasting.products.markets import MARKET_ZONES
+    from forecasting.products.reserve import Schedule
+    from forecasting.products.schedule_file import read_schedule
 
     schedule_mw: Schedule = None
     if schedule is not None:
@@ -92,8 +102,9 @@ def reserve(
             schedule_mw = float(schedule)
         except ValueError:
             refuse_overwrite(out, [Path(schedule)])
-            schedule_mw = parse_schedule(read_content(schedule), schedule)
-    rows = {"market": market, "day": day, "known_at": known_at, "time_zone": time_zone}
+            local_zone = MARKET_ZONES.get(market or "", timezone)
+            schedule_mw = read_schedule(Path(schedule), replace(reading, timezone=local_zone))
+    rows = {"market": market, "day": day, "known_at": known_at, "time_zone": timezone}
     cover = {"reliability": reliability, "schedule_mw": schedule_mw}
     _write(out, form, target=target, variable="power", levels=levels, **rows, **cover)
 

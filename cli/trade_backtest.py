@@ -22,20 +22,23 @@ def backtest_bids(
     test_from: Annotated[str, typer.Option(metavar="DATE", help="The first delivery day.")],
     long_cost: LongOption,
     short_cost: ShortOption,
-    test_to: Annotated[str | None, typer.Option(metavar="DATE", help="The last.", show_default="last report")] = None,
+    test_to: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The last day.", show_default="last report")
+    ] = None,
     matrix: Annotated[Path | None, typer.Option(metavar="FILE", help="A power matrix.", show_default="generic")] = None,
     device: Annotated[str | None, typer.Option(metavar="NAME", help="Which device, if the file has several.")] = None,
     count: Annotated[int, typer.Option(metavar="N", help="The number of devices.")] = 1,
-    market: Annotated[str, typer.Option(metavar="eu|gb|us")] = "eu",
+    market: Annotated[str, typer.Option(metavar="eu|gb|us", help="Whose periods and gate to use.")] = "eu",
     gate: Annotated[str | None, typer.Option(metavar="HH:MM", help="Local time on the day before.")] = None,
     market_zone: Annotated[str | None, typer.Option(metavar="ZONE", help="The zone of market us.")] = None,
     model: Annotated[str, typer.Option(metavar="NAME", help="A wrong name lists the models.")] = "best",
-    guidance: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="CSV of wave-model runs.")] = None,
+    guidance: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Wave-model runs, CSV or GRIB.")] = None,
+    at: Annotated[str | None, typer.Option(metavar="LAT,LON", help="The site, for GRIB guidance.")] = None,
     te_ratio: Annotated[float | None, typer.Option(metavar="R", help="Te over APD, without spectra.")] = None,
     *,
     reading: ReadOptions,
 ) -> None:
-    """Bid each past day as known at its gate, and print the imbalance cost beside the median's and persistence's."""
+    """Replay day-ahead bids on buoy files, and print their imbalance cost beside the baselines, as CSV."""
     from cli.log import showing_log
     from forecasting.clock import HORIZON_H, to_time
     from forecasting.models import model_class
@@ -46,6 +49,7 @@ def backtest_bids(
     from forecasting.products.markets import Market, market_calendar
     from forecasting.products.power_matrix import limits_beside, read_device
     from forecasting.products.trader_request import ExportRequest, parse_day
+    from forecasting.sources.grib_cells import parse_point
     from forecasting.verification.site_record import read_site_record
 
     model_class(model)
@@ -62,10 +66,18 @@ def backtest_bids(
     elif calendar.gate_clock is None:
         raise SwellcastError(f"market {market} has no single gate; give yours as --gate HH:MM")
     costs, first = ImbalanceCosts(long_cost, short_cost), parse_day(test_from)
-    farm = Farm(read_device(matrix, name=device, limits=limits_beside(matrix)) if matrix else generic_device(), count)
+    machine = generic_device()
+    if matrix:
+        # The unit and period among the options are those of the buoy files.
+        only_decimal = ReadOptions(decimal=reading.decimal)
+        machine = read_device(matrix, name=device, limits=limits_beside(matrix), options=only_decimal)
+    farm = Farm(machine, count)
 
     start = to_time(gate_issue(calendar, first))
-    record = read_site_record(files, start, te_ratio=te_ratio, guidance_files=guidance or (), options=reading)
+    point = parse_point(at) if at else None
+    record = read_site_record(
+        files, start, te_ratio=te_ratio, guidance_files=guidance or (), point=point, options=reading
+    )
     last = min(calendar.day_of(record.hourly["time"].max()), parse_day(test_to) if test_to else date.max)
     if last < first:
         raise SwellcastError(f"the test would start on {first}, after its end on {last}")

@@ -11,6 +11,7 @@ from forecasting.distribution import Floats
 from forecasting.known import Known
 from forecasting.models.rls import Rls
 from forecasting.quantities import Variable
+from forecasting.sources.grib_cells import distance_km
 
 SEA = (Variable.HS, Variable.TE)
 WIDTH = len(SEA) * len(LEADS_H)
@@ -22,7 +23,6 @@ _MAX_SCORE = 4.0
 # The prior weighs as much as this many past issues.
 _PRIOR_ISSUES = 30
 _PRIOR_HS_TE, _PRIOR_NOISE, _PRIOR_LEAD_OFFSET_H, _PRIOR_RANGE_KM = 0.3, 0.05, 6, 200
-_EARTH_RADIUS_KM = 6371
 
 Position = tuple[float, float] | None
 
@@ -96,6 +96,5 @@ def _root(correlation: Floats) -> Floats:
 
 
 def _distances_km(positions: Sequence[Position]) -> Floats:
-    latitude, longitude = np.radians([each or (np.nan, np.nan) for each in positions]).T
-    points = np.c_[np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
-    return np.asarray(_EARTH_RADIUS_KM * np.arccos(np.clip(points @ points.T, -1, 1)))
+    latitude, longitude = np.transpose([each or (np.nan, np.nan) for each in positions])
+    return distance_km(latitude[:, None], longitude[:, None], latitude, longitude)

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from forecasting.clock import LEADS_H, Hours, due_issue, to_hour, to_time
+from forecasting.clock import CYCLE_GRACE, LEADS_H, Hours, due_issue, to_hour, to_time
 from forecasting.distribution import Distribution, Floats
 from forecasting.errors import SwellcastError
 from forecasting.known import USEFUL_REPORT_H, Known
@@ -20,8 +20,6 @@ from forecasting.products.scenarios import FarmOutlook, farm_paths
 from forecasting.verification.backtest import Backtest
 
 _STRATEGIES = ("optimal", "median", "persistence")
-# The time a cycle is given to publish before the gate.
-_PUBLISHING = timedelta(minutes=15)
 
 
 @dataclass(frozen=True)
@@ -79,4 +77,4 @@ class BidBacktest:
 
 def gate_issue(calendar: Calendar, day: date) -> int:
     """The hour of the last issue that is out by the day's gate."""
-    return to_hour(due_issue(calendar.gate(day) - _PUBLISHING))
+    return to_hour(due_issue(calendar.gate(day) - CYCLE_GRACE))

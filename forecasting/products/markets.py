@@ -21,6 +21,10 @@ class Market(StrEnum):
     US = "us"
 
 
+# `us` follows the site's zone.
+MARKET_ZONES: dict[str, str] = {Market.EU: "Europe/Brussels", Market.GB: "Europe/London"}
+
+
 @dataclass(frozen=True)
 class Calendar:
     """A market's clock. Its days run from local midnight to midnight; its gate is on the day before."""
@@ -59,11 +63,11 @@ class Calendar:
 
 
 def market_calendar(market: Market, site_zone: str) -> Calendar:
-    """Only `us` follows the site's zone."""
+    zone = MARKET_ZONES.get(market, site_zone)
     return {
-        Market.EU: Calendar(market, 15, "Europe/Brussels", time(12)),
-        Market.GB: Calendar(market, 30, "Europe/London"),
-        Market.US: Calendar(market, 60, site_zone),
+        Market.EU: Calendar(market, 15, zone, time(12)),
+        Market.GB: Calendar(market, 30, zone),
+        Market.US: Calendar(market, 60, zone),
     }[market]
 
 

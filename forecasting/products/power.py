@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from forecasting.clock import HORIZON_H, LEADS_H
+from forecasting.clock import LEADS_H
 from forecasting.distribution import Floats
+from forecasting.products.periods import HOURS_AHEAD
 
-_HOURS = np.arange(1, HORIZON_H + 1)
-_AFTER = np.searchsorted(LEADS_H, _HOURS)
-_BEFORE = np.searchsorted(LEADS_H, _HOURS, side="right") - 1
-_WEIGHT = (_HOURS - LEADS_H[_BEFORE]) / np.maximum(LEADS_H[_AFTER] - LEADS_H[_BEFORE], 1)
+_AFTER = np.searchsorted(LEADS_H, HOURS_AHEAD)
+_BEFORE = np.searchsorted(LEADS_H, HOURS_AHEAD, side="right") - 1
+_WEIGHT = (HOURS_AHEAD - LEADS_H[_BEFORE]) / np.maximum(LEADS_H[_AFTER] - LEADS_H[_BEFORE], 1)
 # A stored value has the share of capacity in its low 15 bits, and the shut-down in the top one.
 _FULL, _SHUT_DOWN = 0x7FFF, 0x8000
 

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from forecasting.clock import parse_time
 from forecasting.errors import SwellcastError
-from forecasting.products.markets import Market, checked_zone
+from forecasting.products.markets import MARKET_ZONES, Market, checked_zone
 
 MAX_RANGE_DAYS = 31
 MAX_LEVELS = 99
@@ -62,7 +62,7 @@ def _level(value: Any) -> float:
     return round(level, 6)
 
 
-def _levels(value: Any) -> tuple[float, ...]:
+def parse_levels(value: Any) -> tuple[float, ...]:
     parts = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     levels = sorted({_level(part) for part in parts.split(",")})
     if len(levels) > MAX_LEVELS:
@@ -90,7 +90,7 @@ class ExportRequest(BaseModel):
     revision: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
     known_at: Time | None = None
     at_gate: bool = False
-    levels: Annotated[tuple[float, ...], BeforeValidator(_levels)] = DEFAULT_LEVELS
+    levels: Annotated[tuple[float, ...], BeforeValidator(parse_levels)] = DEFAULT_LEVELS
     time_zone: Annotated[str, AfterValidator(checked_zone)] | None = None
     long_cost: Cost | None = None
     short_cost: Cost | None = None
@@ -126,7 +126,7 @@ class ExportRequest(BaseModel):
                 first and last and last - first > timedelta(days=MAX_RANGE_DAYS)
             ),
             "a revision needs its issue time": self.revision and not self.issue_time,
-            "markets eu and gb keep their own time zone": self.time_zone and self.market in (Market.EU, Market.GB),
+            "markets eu and gb keep their own time zone": self.time_zone and self.market in MARKET_ZONES,
             "a bid needs both the long and the short cost": bids != (self.short_cost is not None),
             "a schedule needs a reliability": self.schedule_mw is not None and not reserve,
             "bids and reserve are for the variables power and energy": (bids or reserve) and not self.variable.of_farms,

@@ -20,6 +20,7 @@ from db.sites import add_site
 from flows.importing import import_files
 from forecasting.clock import LEADS_H
 from forecasting.distribution import Distribution
+from forecasting.errors import SwellcastError
 from forecasting.known import InputState, Status
 from forecasting.products.devices import generic_device
 from forecasting.products.farm import Farm
@@ -176,6 +177,30 @@ def test_a_file_of_bids_is_a_schedule_for_reserve(fleet, tmp_path):
     done = CliRunner().invoke(app, ["reserve", *day, f"--schedule={bids}"], catch_exceptions=False)
     rows = pd.read_csv(io.StringIO(done.stdout))
     np.testing.assert_allclose(rows[["reserve_up_mw", "reserve_down_mw"]], [[2, 7]] * 100, atol=1e-3)
+    local = pd.read_csv(bids)["start_local"].str[:16]
+    pd.DataFrame({"start_local": local, "mw": range(100)}).to_csv(bids, sep=";", index=False)
+    done = CliRunner().invoke(app, ["reserve", *day, f"--schedule={bids}"], catch_exceptions=False)
+    assert pd.read_csv(io.StringIO(done.stdout))["schedule_mw"].tolist() == list(range(100))
+
+
+def test_the_energy_of_a_window_has_quantiles_of_its_own(fleet):
+    def risk(*options):
+        return pd.read_csv(
+            io.StringIO(CliRunner().invoke(app, ["risk", "fleet", *options], catch_exceptions=False).stdout)
+        )
+
+    np.testing.assert_allclose(risk()[["mean", "q90", "p_ramp", "p_shut_down"]], [[120, 216, 0, 0]] * 5, atol=1e-2)
+    [day] = risk("--from=2020-10-25T00:00+02:00", "--to=2020-10-26T00:00+01:00", "--levels=0.2").itertuples()
+    assert (day.start_utc, day.missing_sites, day.q20) == ("2020-10-24T22:00:00Z", "reef", pytest.approx(50, abs=1e-2))
+    refused = {
+        "horizon, 2020-10-24T09:00:00Z to 2020-10-29T09": ("--from=2020-10-29", "--to=2020-10-30"),
+        "whole hours": ("--from=2020-10-25T00:30", "--to=2020-10-26"),
+        "both --from and --to": ("--from=2020-10-25",),
+        "published by 2020-01-01": ("--known-at=2020-01-01",),
+    }
+    for cause, options in refused.items():
+        with pytest.raises(SwellcastError, match=cause):
+            risk(*options)
 
 
 @pytest.mark.parametrize("site", [False], indirect=True)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from forecasting.errors import SwellcastError
 from forecasting.products.bids import ImbalanceCosts, bid_columns
 from forecasting.products.markets import Market, market_calendar
-from forecasting.products.reserve import parse_schedule, reserve_columns
+from forecasting.products.reserve import reserve_columns
 
 # Uniform on 0 to 10 MW, in each of two half hours.
 PATHS = np.tile(np.linspace(0, 10, 4001)[:, None], 2)
@@ -39,20 +39,3 @@ def test_a_schedule_must_fit_the_periods(minutes, cause):
     schedule = {PERIODS.starts[0] + pd.Timedelta(minutes=minute): 1.0 for minute in minutes}
     with pytest.raises(SwellcastError, match=cause):
         reserve_columns(PATHS, PERIODS, 0.9, schedule)
-
-
-@pytest.mark.parametrize(
-    ("content", "cause"),
-    [
-        (b"", "line 1: needs one of the columns start_utc"),
-        (b"\xff\xfe", "not CSV text"),
-        (b"start,mw\n2026-01-01,nan", "line 2: 'nan' is not a power"),
-        (b"start,mw\n2026-01-01,1,5", "line 2: has 3 cells"),
-        (b"start,mw\nnoon,1", "line 2: 'noon' is not an ISO"),
-        (b"start_local,mw\n2026-10-25T02:00,1", "line 2: a local time needs its offset"),
-        (b"start,mw\n2026-01-01,1\n\n2026-01-01T01:00+01:00,2", "line 4: repeats"),
-    ],
-)
-def test_a_bad_schedule_names_line_and_cause(content, cause):
-    with pytest.raises(SwellcastError, match=f"plan.csv.*{cause}"):
-        parse_schedule(content, "plan.csv")

@@ -12,7 +12,7 @@ import pytest
 
 from forecasting.errors import SwellcastError
 from forecasting.phase.probe_files import read_records
-from forecasting.products.reserve import parse_schedule
+from forecasting.products.schedule_file import read_schedule
 from forecasting.sources.ecmwf_feed import _byte_ranges
 from tests.support.saved_files import TABLES, read, text, workbook
 
@@ -38,6 +38,11 @@ def datawell(content, folder):
     return read_records([folder / "f"], "heave")
 
 
+def schedule(content, folder):
+    (folder / "f").write_bytes(content)
+    return read_schedule(folder / "f")
+
+
 SAMPLES = {
     **{kind: (by_kind(kind), text(rows)) for kind, rows in TABLES.items()},
     **{
@@ -57,7 +62,7 @@ SAMPLES = {
     "library": (by_kind("matrix"), "Name,Technology Type,Power\nUnits,,kW\nA,buoy,[0;6;8][1;10;20][2;40;80]\n"),
     "yaml": (by_kind("matrix", "m.yaml"), "wave_power_matrix:\n- [0, 6, 8]\n- [1, 10, 20]\n- [2, 40, 80]\n"),
     "datawell": (datawell, hourly(" 0, -6{}, 12, 108")),
-    "schedule": (lambda content, _: parse_schedule(content, "f"), "start_local,mw\n" + hourly("2024-03-12T0{}:00Z,2")),
+    "schedule": (schedule, "start_local,mw\n" + hourly("2024-03-12T0{}:00Z,2")),
     "ecmwf index": (
         lambda content, _: _byte_ranges(content, "http://127.0.0.1/f"),
         "".join(json.dumps({"param": name, "_offset": 10, "_length": 20}) + "\n" for name in ("swh", "mwp")),

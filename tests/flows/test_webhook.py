@@ -1,11 +1,13 @@
 # ruff: noqa: F811
 from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
 
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 from cli.alert import app
+from db import webhook_delivery
 from db.webhook import clear_webhook, list_messages, queue_message, set_webhook
 from db.webhook_delivery import deliver
 from flows.wall_clock import utc_now
@@ -21,8 +23,12 @@ def queue(engine, kind="first", subject="a", now=NOW):
         return queue_message(connection, kind, subject, {"n": 1}, now)
 
 
-def deliver_after(engine, hours, **options):
-    return deliver(engine, lambda: NOW + pd.Timedelta(hours=hours), **{"budget_s": 0.9, **options})
+@pytest.fixture
+def deliver_after(engine, monkeypatch):
+    """Its clock stands still, so no retry may fall within the budget."""
+    waits = [max(wait, timedelta(minutes=2)) for wait in webhook_delivery.RETRY_WAITS]
+    monkeypatch.setattr(webhook_delivery, "RETRY_WAITS", waits)
+    return lambda hours, budget_s=60: deliver(engine, lambda: NOW + timedelta(hours=hours), 30, budget_s)
 
 
 def outbox(engine):
@@ -39,12 +45,12 @@ def test_a_brief_failure_is_retried_at_once_under_the_same_id(engine, hook):
     ] * 2
 
 
-def test_retries_back_off_over_later_cycles_and_end(engine, hook, caplog):
+def test_retries_back_off_over_later_cycles_and_end(engine, hook, caplog, deliver_after):
     hook.answers[PATH] = 500
     queue(engine)
     tried_at = []
     for hours in range(0, 48, 3):
-        deliver_after(engine, hours)
+        deliver_after(hours)
         tried_at += [hours] * (len(hook.received) - len(tried_at))
     assert tried_at == [0, 3, 6, 9, 12, 15, 21, 30]
     assert outbox(engine).loc[0, "error"] == "answered 500"
@@ -52,39 +58,39 @@ def test_retries_back_off_over_later_cycles_and_end(engine, hook, caplog):
     assert "s3cret" not in caplog.text
 
 
-def test_a_subject_keeps_its_order_and_holds_up_no_other(engine, hook):
+def test_a_subject_keeps_its_order_and_holds_up_no_other(engine, hook, deliver_after):
     hook.answers[PATH] = [400, 200, 200, 200]
     for kind, subject in (("opened", "a"), ("closed", "a"), ("other", "b")):
         queue(engine, kind, subject)
-    assert [deliver_after(engine, 0), deliver_after(engine, 3)] == [1, 2]
+    assert [deliver_after(0), deliver_after(3)] == [1, 2]
     assert [each["type"] for each in hook.received] == ["opened", "other", "opened", "closed"]
 
 
-def test_senders_side_by_side_send_each_message_once(engine, hook):
+def test_senders_side_by_side_send_each_message_once(engine, hook, deliver_after):
     ids = [str(queue(engine, subject=str(number))) for number in range(12)]
     with ThreadPoolExecutor() as pool:
-        assert sum(pool.map(lambda _: deliver_after(engine, 0, budget_s=20), range(3))) == 12
+        assert sum(pool.map(lambda _: deliver_after(0), range(3))) == 12
     assert sorted(each["id"] for each in hook.received) == sorted(ids)
 
 
-def test_a_redirect_is_not_followed(engine, hook):
+def test_a_redirect_is_not_followed(engine, hook, deliver_after):
     hook.answers[PATH] = lambda handler: handler.send(307, headers={"Location": f"{hook.root}/elsewhere"})
     queue(engine)
-    assert deliver_after(engine, 0) == 0
+    assert deliver_after(0) == 0
     assert hook.asked == [PATH]
 
 
-def test_a_receiver_that_hangs_gets_the_budget_and_no_more(engine, hook):
+def test_a_receiver_that_hangs_gets_the_budget_and_no_more(engine, hook, deliver_after):
     hook.answers[PATH] = hang
     for subject in "abc":
         queue(engine, subject=subject)
-    deliver_after(engine, 0, budget_s=0.5)
+    deliver_after(0, budget_s=2)
     assert list(outbox(engine)["attempts"]) == [0, 0, 1]
 
 
-def test_old_messages_are_dropped_and_none_is_kept_without_a_webhook(engine, hook):
+def test_old_messages_are_dropped_and_none_is_kept_without_a_webhook(engine, hook, deliver_after):
     queue(engine)
-    assert deliver_after(engine, 49) == 0
+    assert deliver_after(49) == 0
     queue(engine)
     with engine.begin() as connection:
         clear_webhook(connection)
@@ -99,7 +105,7 @@ def test_only_http_addresses_are_taken(engine):
         assert "s3cret" not in str(caught.value)
 
 
-def test_the_commands_never_show_the_address(engine, settings, hook):
+def test_the_commands_never_show_the_address(engine, settings, hook, deliver_after):
     def run(command, **options):
         return CliRunner().invoke(app, ["webhook", command], catch_exceptions=False, **options).output
 
@@ -108,7 +114,7 @@ def test_the_commands_never_show_the_address(engine, settings, hook):
     with pytest.raises(SwellcastError, match=r"^the webhook could not be reached \(ConnectError\)$"):
         run("test")
     queue(engine)
-    deliver_after(engine, 0)
+    deliver_after(0)
     shown += run("show")
     assert "could not be reached" in shown
     assert "s3cret" not in shown

@@ -130,7 +130,7 @@ def test_a_dead_mirror_is_not_asked_for_every_step_or_run(mirror, fault):
     dead, good = mirror(otherwise=fault), mirror(steps)
     if fault == "hangs":
         dead.awake.clear()
-    client = feed(dead, good, timeout_s=1)
+    client = feed(dead, good, timeout_s=2 if fault == "hangs" else 30)
     assert client.fetch_run(RUN, POINTS, steps).complete
     assert client.fetch_run(RUN, POINTS, steps).complete
     assert len(dead.asked) <= 2

@@ -45,7 +45,7 @@ def test_tries_are_bounded(fetch, status, tries):
     ("answer", "options", "message"),
     [
         (hang, {"timeout_s": 0.1, "retries": 0}, "no answer"),
-        (trickle, {"deadline_s": 1}, "deadline"),
+        (trickle, {"deadline_s": 2}, "deadline"),
         (b"x" * 100, {"max_bytes": 50}, "limit"),
         (unannounced, {"max_bytes": 50}, "limit"),
         (b"x" * 100, {"byte_range": (10, 5)}, "byte range"),

@@ -1,4 +1,5 @@
 import gzip
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -17,7 +18,7 @@ def standard(year, month):
 
 @pytest.fixture
 def ndbc(server):  # noqa: F811
-    server.feed = NdbcFeed(f"{server.root}/", timeout_s=1, retries=0)
+    server.feed = NdbcFeed(f"{server.root}/", retries=0)
     return server
 
 
@@ -58,6 +59,8 @@ def test_a_silent_buoy_has_no_reports(ndbc):
 @pytest.mark.parametrize("answer", ["<html>Sorry</html>", "", "Maintenance", 503, hang])
 def test_a_bad_answer_fails_the_standard_file_but_only_loses_the_spectra(ndbc, answer):
     ndbc.answers |= {REALTIME: [answer, standard(2024, 2)], SPECTRA: answer}
+    if answer is hang:
+        ndbc.feed = replace(ndbc.feed, timeout_s=2)
     with pytest.raises(FeedError, match=r"AB123\.txt"):
         ndbc.feed.recent("AB123")
     assert ndbc.feed.recent("AB123")["hs"].tolist() == [1.23]

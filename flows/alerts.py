@@ -10,12 +10,12 @@ from sqlalchemy import Connection, Engine
 
 from db.alert_rules import Rule, add_rule, hold_rule, list_rules, mark_checked
 from db.alerts import recent_events, store_event
-from db.connect import DatabaseUnavailableError
 from db.exceedance import latest_outlook, refresh_thresholds
 from db.portfolios import find_target
 from db.settings import Settings
 from db.sites import Site, list_sites
 from db.webhook_delivery import TIMEOUT_S, deliver
+from flows.power import logging_faults
 from flows.wall_clock import Clock, utc_now
 from forecasting.clock import CYCLE_H, due_issue, to_hour
 from forecasting.products.alerts import QUIET_H, Ending, follow_events
@@ -37,14 +37,9 @@ def check_rules(engine: Engine, clock: Clock = utc_now) -> None:
     with engine.connect() as connection:
         rule_ids = [rule.id for rule in list_rules(connection)]
     for rule_id in rule_ids:
-        try:
-            with engine.begin() as connection:
-                if rule := hold_rule(connection, rule_id):
-                    _check(connection, rule, clock())
-        except DatabaseUnavailableError:
-            raise
-        except Exception:
-            log.exception("alert rule %s could not be checked", rule_id)
+        with logging_faults(f"checking alert rule {rule_id}"), engine.begin() as connection:
+            if rule := hold_rule(connection, rule_id):
+                _check(connection, rule, clock())
 
 
 def add_demo_rule(connection: Connection, site: Site) -> Rule:

@@ -21,7 +21,7 @@ from benchmarks.dashboard_fleet import fill
 from cli.stack import prefect_server
 from cli.stack.ports import LOOPBACK, answers, free_port, http_address
 from cli.stack.supervisor import Supervisor, python_module
-from dashboard.viewer import SESSION_COOKIE
+from dashboard.web.cookies import SESSION_COOKIE
 from db.connect import connect
 from db.sessions import open_session
 from db.settings import load_settings
@@ -85,16 +85,18 @@ def main(home: Path) -> None:
         session, token = open_session(connection, admin), create_token(connection, admin, f"run {time.time():.0f}")
     with Supervisor(home) as supervisor:
         port, clients = free_port(), prefect_server.start_server(supervisor, home)
+        prefect_server.wait_for_server(supervisor, clients["PREFECT_API_URL"])
         address, environment = http_address(LOOPBACK, port), clean_environment(SWELLCAST_HOME=home, **clients)
+        start = time.perf_counter()
         supervisor.start("dashboard", python_module("cli", "dashboard", f"--port={port}"), environment)
         supervisor.wait_until("dashboard", lambda: answers(f"{address}/_stcore/health"))
-        prefect_server.wait_for_server(supervisor, clients["PREFECT_API_URL"])
+        print(f"The server answers {time.perf_counter() - start:.1f} s after its start.\n")
         hs, power = ([f"/api/v1/exports/{key}?variable={name}" for key in keys] for name in ("hs", "power"))
         routes = {
             "Latest CSV, Hs, on a server just started": hs,
             "Latest CSV, power, on a server just started": power,
-            "Latest CSV, Hs, once rendered": hs,
-            "Latest CSV, power, once rendered": power,
+            "Other levels, Hs, not rendered ahead": [f"{path}&levels=0.1,0.5,0.9" for path in hs],
+            "Other levels, power, not rendered ahead": [f"{path}&levels=0.1,0.5,0.9" for path in power],
             "Peer: Streamlit's health route": ["/_stcore/health"],
         }
         print(f"| {CLIENTS} clients | Median (ms) | 95th percentile (ms) |\n|---|---|---|")

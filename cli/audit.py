@@ -9,7 +9,7 @@ from cli.output import say
 from forecasting.errors import SwellcastError
 
 # `swellcast user` records its own changes.
-_CHANGING = (
+CHANGING_COMMANDS = (
     *("import", "cycle", "backfill", "train", "tune", "verify", "deploy"),
     *("site add", "site remove", "site neighbours set", "farm set", "farm remove", "portfolio set", "portfolio remove"),
     *("alert add", "alert remove", "alert webhook set", "alert webhook clear", "model promote", "model rollback"),
@@ -28,7 +28,7 @@ def command_actor() -> str:
 @contextmanager
 def audited(arguments: Sequence[str]) -> Iterator[None]:
     """Records a command that reached the database, also if it then failed. None takes a secret as an argument."""
-    words = next((words for words in map(str.split, _CHANGING) if list(arguments[: len(words)]) == words), None)
+    words = next((words for words in map(str.split, CHANGING_COMMANDS) if list(arguments[: len(words)]) == words), None)
     if words is None or "--help" in arguments:
         yield
         return

@@ -1,6 +1,5 @@
 """`swellcast user`: who may use the dashboard and the API."""
 
-import csv
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cli.audit import command_actor
-from cli.output import say
-from forecasting.csv_cells import csv_cell
+from cli.output import print_rows, say
 from forecasting.errors import SwellcastError
 
 if TYPE_CHECKING:
@@ -23,23 +21,24 @@ app = typer.Typer(help="Users of the dashboard and the API.", no_args_is_help=Tr
 token_app = typer.Typer(help="API tokens.", no_args_is_help=True)
 app.add_typer(token_app, name="token")
 
-Name = Annotated[str, typer.Argument(metavar="NAME")]
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The user's name.")]
 Sites = Annotated[str | None, typer.Option(metavar="KEY,KEY", help="The only sites that the user may see.")]
 Address = Annotated[
     str | None, typer.Option(metavar="URL", help="The dashboard's address.", show_default="from the settings")
 ]
 _ROLES = "operator|trader|admin"
+_ROLE_HELP = "An operator reads forecasts, a trader also bids, and an admin may do everything."
 
 
 @app.command()
 def add(
     name: Name,
-    role: Annotated[str, typer.Option(metavar=_ROLES)],
+    role: Annotated[str, typer.Option(metavar=_ROLES, help=_ROLE_HELP)],
     sites: Sites = None,
     invite: Annotated[bool, typer.Option("--link", help="Print a one-time link in place of a password.")] = False,
     address: Address = None,
 ) -> None:
-    """Add a user. The password is asked for, or read from standard input."""
+    """Add a user, who sees every site unless given --sites. The password is asked for, or read from standard input."""
     from db import audit
     from db.connect import connect
     from db.users import add_user
@@ -72,7 +71,7 @@ def list_() -> None:
 @app.command()
 def change(
     name: Name,
-    role: Annotated[str | None, typer.Option(metavar=_ROLES)] = None,
+    role: Annotated[str | None, typer.Option(metavar=_ROLES, help=_ROLE_HELP)] = None,
     sites: Sites = None,
     all_sites: Annotated[bool, typer.Option("--all-sites", help="Every site, those added later too.")] = False,
 ) -> None:
@@ -171,7 +170,7 @@ def list_tokens(name: Name) -> None:
 
 
 @token_app.command()
-def revoke(name: Name, token_id: Annotated[int, typer.Argument(metavar="ID")]) -> None:
+def revoke(name: Name, token_id: Annotated[int, typer.Argument(metavar="ID", help="From `token list`.")]) -> None:
     """Revoke one of a user's tokens."""
     from db.tokens import revoke_token
 
@@ -206,5 +205,4 @@ def _keys(sites: str | None) -> list[str] | None:
 def _write(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     from forecasting.clock import iso
 
-    cells = ([iso(each) if isinstance(each, datetime) else csv_cell(each) for each in row] for row in rows)
-    csv.writer(sys.stdout, lineterminator="\n").writerows([header, *cells])
+    print_rows([header, *([iso(each) if isinstance(each, datetime) else each for each in row] for row in rows)])

@@ -1,5 +1,6 @@
 """The web application. Pages, login and API share one port through `st.App`."""
 
+import gc
 import socket
 from pathlib import Path
 
@@ -22,6 +23,8 @@ _OPTIONS = {
     "browser.gatherUsageStats": False,
     "client.showErrorDetails": "none",
     "client.toolbarMode": "viewer",
+    # A full collection after every run would hold up all readers. Python's own still run.
+    "runner.postScriptGC": False,
     "server.fileWatcherType": "none",
     "server.headless": True,
     "server.maxUploadSize": 10,
@@ -41,4 +44,6 @@ def serve(listener: socket.socket, settings: Settings) -> None:
     # Inherited by each connection: an answer's body must not wait for its header to be acknowledged.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     with files.kept_prepared(settings), watching_for_lateness(settings):
+        # What is imported stays for good, so the collector need not hold up requests to look through it.
+        gc.freeze()
         uvicorn.Server(uvicorn.Config(app, access_log=False, timeout_graceful_shutdown=3)).run([listener])

@@ -7,8 +7,6 @@ from db.connect import connect
 from db.sessions import session_user
 from db.users import User
 
-__all__ = ["SESSION_COOKIE", "current_user"]
-
 
 def current_user() -> User | None:
     """Asks the database each time, as a page stays open for longer than a session or a right may last."""

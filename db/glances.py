@@ -1,4 +1,4 @@
-"""Reads for the operators' pages. Each is one query, however many sites or issues it covers."""
+"""Reads for the dashboard. Each is one query, however many sites or issues it covers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -34,6 +34,14 @@ _NEWEST_HEIGHTS = text(f"""
         WHERE published AND site_id = site.id AND variable = 'hs'
         ORDER BY issue_time DESC, revision DESC LIMIT 1
     ) AS issue""")
+_NEWEST = "SELECT issue_time, revision FROM {} ORDER BY issue_time DESC, revision DESC LIMIT 1"
+_NEWEST_ISSUES = text(f"""
+    SELECT key, 'hs', newest.* FROM sites, LATERAL (
+        {_NEWEST.format("forecasts WHERE published AND site_id = sites.id AND variable = 'hs'")}) AS newest WHERE active
+    UNION ALL SELECT key, 'power', newest.* FROM sites, LATERAL (
+        {_NEWEST.format("power_forecasts WHERE site_id = sites.id")}) AS newest WHERE active
+    UNION ALL SELECT key, 'power', newest.* FROM portfolios, LATERAL (
+        {_NEWEST.format("power_forecasts WHERE portfolio_id = portfolios.id")}) AS newest WHERE active""")
 _PAST_WAVES = text(f"""
     SELECT issue_time, ({_packed(PAST_COLUMNS)}) AS leads FROM (
         SELECT DISTINCT ON (issue_time) id, issue_time FROM forecasts
@@ -63,6 +71,11 @@ def latest_heights(connection: Connection, sites: Sequence[Site], hours: int) ->
         header = row.issue_time, Status(row.status), row.last_report, row.guidance_run, row.neighbours
         glances[row.site_id] = HeightGlance(*header, values[:, 0], Distribution.from_quantiles(values[:, 1:]))
     return glances
+
+
+def newest_issues(connection: Connection) -> list[tuple[str, str, datetime, int]]:
+    """The key, `hs` or `power`, issue time and revision of the newest forecasts of all that is in service."""
+    return [tuple(row) for row in connection.execute(_NEWEST_ISSUES)]
 
 
 def past_issues(connection: Connection, target: Target, variable: str, since: datetime) -> pd.DataFrame:

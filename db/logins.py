@@ -7,14 +7,17 @@ from sqlalchemy import Connection, Engine, delete, func, insert, select
 
 from db import audit
 from db.passwords import digest, new_secret
-from db.schema import login_failures, login_links, users
+from db.schema import audit_log, login_failures, login_links, users
 from db.sessions import open_session
 from db.users import Role, User, add_user, check_password, find_user, hold_admins, plain_name, set_password, user_where
 from forecasting.errors import SwellcastError
 
 FAILURE_WINDOW = timedelta(minutes=15)
-FAILURES_A_NAME = 5
+FAILURES_A_NAME_AND_ADDRESS = 5
 FAILURES_AN_ADDRESS = 30
+# Against guesses from many addresses. It spares those where the user has logged in, so no one can lock them out there.
+FAILURES_A_NAME = 100
+FAMILIAR_FOR = timedelta(days=30)
 LINK_LIFE = timedelta(hours=1)
 
 
@@ -28,15 +31,15 @@ class DeadLinkError(SwellcastError):
 
 def log_in(engine: Engine, name: str, password: str, address: str) -> str | None:
     """A session's secret. None alike for a wrong password, an unknown name and a disabled user."""
-    name_digest = digest(plain_name(name))
+    name, network = plain_name(name), _network(address)
     with engine.begin() as connection:
-        _count_attempt(connection, name_digest, _network(address))
+        _count_attempt(connection, name, network)
     with engine.begin() as connection:
         user = find_user(connection, name)
         if not check_password(connection, user, password) or user is None:
             audit.record(connection, "anonymous", "login.failed", user.name if user else "", {"address": address})
             return None
-        connection.execute(delete(login_failures).filter_by(name_digest=name_digest, address=_network(address)))
+        connection.execute(delete(login_failures).filter_by(name_digest=digest(name), address=network))
         return admit(connection, user, "password", address)
 
 
@@ -85,16 +88,28 @@ def use_link(connection: Connection, secret: str, name: str, password: str, addr
     return admit(connection, user, "link", address)
 
 
-def _count_attempt(connection: Connection, name_digest: bytes, network: str) -> None:
+def _count_attempt(connection: Connection, name: str, network: str) -> None:
     """An attempt is a failure until it succeeds, so that parallel ones cannot pass the limit."""
     table = login_failures
     connection.exec_driver_sql("LOCK TABLE login_failures IN EXCLUSIVE MODE")
     connection.execute(delete(table).where(table.c.failed_at < func.now() - FAILURE_WINDOW))
-    counts = func.count().filter(table.c.name_digest == name_digest), func.count().filter(table.c.address == network)
-    of_name, of_address = connection.execute(select(*counts).select_from(table)).one()
-    if of_name >= FAILURES_A_NAME or of_address >= FAILURES_AN_ADDRESS:
+    named, from_here = table.c.name_digest == digest(name), table.c.address == network
+    counts = (func.count().filter(each) for each in (named & from_here, from_here, named))
+    of_both, of_address, of_name = connection.execute(select(*counts).select_from(table)).one()
+    if (
+        of_both >= FAILURES_A_NAME_AND_ADDRESS
+        or of_address >= FAILURES_AN_ADDRESS
+        or (of_name >= FAILURES_A_NAME and network not in _familiar_networks(connection, name))
+    ):
         raise TooManyFailuresError(f"too many failed logins; try again in {FAILURE_WINDOW.seconds // 60} minutes")
-    connection.execute(insert(table).values(name_digest=name_digest, address=network))
+    connection.execute(insert(table).values(name_digest=digest(name), address=network))
+
+
+def _familiar_networks(connection: Connection, name: str) -> set[str]:
+    if (user := find_user(connection, name)) is None:
+        return set()
+    query = select(audit_log.c.detail["address"].astext).filter_by(actor=user.name, action="login").distinct()
+    return set(map(_network, connection.scalars(query.where(audit_log.c.time > func.now() - FAMILIAR_FOR))))
 
 
 def _network(address: str) -> str:

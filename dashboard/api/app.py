@@ -40,8 +40,10 @@ def create_api(files: Files) -> FastAPI:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    api.state.files = files
-    for router in (places.router, exports.router, runs.router, metrics.router, _manual):
+    api.state.files, api.state.turns = files, exports.Turns()
+    # The turn ends before the answer is sent, so that a slow reader holds up no other.
+    api.include_router(exports.router, dependencies=[Depends(exports.in_turn, scope="function"), Depends(caller)])
+    for router in (places.router, runs.router, metrics.router, _manual):
         api.include_router(router, dependencies=[Depends(caller)])
     api.include_router(_public)
     handle_errors(api)

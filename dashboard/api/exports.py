@@ -1,6 +1,8 @@
 """Forecasts as files and as JSON."""
 
+import asyncio
 import json
+from collections.abc import AsyncIterator
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -18,6 +20,21 @@ from db.neighbours import visible_keys
 from db.portfolios import Portfolio
 from db.users import Role, visible_target
 from forecasting.products.file_formats import MEDIA_TYPES, iso_times
+
+
+class Turns:
+    """Requests are served a few at a time, in order. More at once only take the interpreter from each other, and each
+    beyond the pool opens a database connection of its own. Ranges of issues take seconds, so they queue apart."""
+
+    def __init__(self) -> None:
+        self.single, self.ranges = asyncio.Semaphore(3), asyncio.Semaphore(1)
+
+
+async def in_turn(request: Request) -> AsyncIterator[None]:
+    turns = request.app.state.turns
+    async with turns.ranges if "issues_from" in request.query_params else turns.single:
+        yield
+
 
 router = APIRouter()
 

@@ -16,13 +16,14 @@ from dashboard.api.errors import DATABASE_DOWN
 from db.connect import connect
 from db.exports import Export, export
 from db.forecast_identity import Identity, sole_forecast
-from db.portfolios import Target, list_portfolios
+from db.glances import newest_issues
+from db.portfolios import Target, find_target
 from db.settings import Settings
-from db.sites import list_sites
-from forecasting.products.trader_request import ExportRequest, Quantity
+from forecasting.products.trader_request import ExportRequest
 
 _CACHE_BYTES = 64 * 2**20
-_LOOK_EVERY_S = 15
+_LOOK_EVERY_S = 3
+_HEAD_START_S = 8
 _STOP_WAIT_S = 2
 # Leaves the interpreter to requests and pages between two files.
 _PAUSE_S = 0.01
@@ -45,8 +46,8 @@ class Files:
     def __init__(self) -> None:
         self._files: LRUCache[Any, File] = LRUCache(_CACHE_BYTES, getsizeof=lambda file: len(file.content))
         self._lock = threading.Lock()
-        self._prepared: dict[ExportRequest, Identity] = {}
-        self._stopping = threading.Event()
+        self._prepared: dict[tuple[str, str], Identity] = {}
+        self._serving, self._stopping = threading.Event(), threading.Event()
 
     def get(
         self, connection: Connection, target: Target, request: ExportRequest, visible: frozenset[str] | None = None
@@ -71,24 +72,25 @@ class Files:
     def prepare(self, engine: Engine) -> None:
         """Renders the default CSV of each new forecast once, ahead of the clients that all ask after a cycle."""
         with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
-            sites = list_sites(connection)
-            wanted: list[tuple[Target, Quantity]] = [(site, Quantity.HS) for site in sites]
-            targets: list[Target] = [*sites, *list_portfolios(connection)]
-            for target, variable in wanted + [(target, Quantity.POWER) for target in targets]:
-                request = ExportRequest(target=target.key, variable=variable)
-                identity = sole_forecast(connection, target, request)
-                if identity and identity != self._prepared.get(request):
-                    self._prepared[request] = identity
-                    self.get(connection, target, request)
-                    if self._stopping.wait(_PAUSE_S):
-                        return
+            for key, variable, issue_time, revision in newest_issues(connection):
+                if self._prepared.get((key, variable)) == (issue_time, revision):
+                    continue
+                self._prepared[key, variable] = issue_time, revision
+                self.get(connection, find_target(connection, key), ExportRequest.parse(target=key, variable=variable))
+                if self._stopping.wait(_PAUSE_S if self._serving.is_set() else 0):
+                    return
 
     @contextmanager
     def kept_prepared(self, settings: Settings) -> Iterator[None]:
-        """Waits for its thread at the end, which could else start the embedded database again as the process exits."""
+        """Gives the first round a head start, as clients that poll all come back at once after a restart.
+
+        Waits for its thread at the end, which could else start the embedded database again as the process exits.
+        """
         thread = threading.Thread(target=self._keep_preparing, args=[settings], daemon=True)
         thread.start()
         try:
+            self._serving.wait(_HEAD_START_S)
+            self._serving.set()
             yield
         finally:
             self._stopping.set()
@@ -102,6 +104,7 @@ class Files:
                 _log.debug("No database to prepare exports from")
             except Exception:
                 _log.exception("Could not prepare an export")
+            self._serving.set()
             self._stopping.wait(_LOOK_EVERY_S)
 
 

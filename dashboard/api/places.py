@@ -9,9 +9,9 @@ from pydantic import BaseModel
 from dashboard.api.caller import Caller, database
 from dashboard.api.exports import records
 from dashboard.api.queries import AlertQuery, ExceedanceQuery
-from db.alerts import active_alerts, past_alerts
 from db.exceedance import check_target, default_threshold, latest_outlook
 from db.forecast_identity import refuse_hidden_members
+from db.hidden_members import visible_active_alerts, visible_past_alerts
 from db.neighbours import as_told, visible_keys
 from db.portfolios import Target
 from db.users import visible_portfolios, visible_sites, visible_target
@@ -121,5 +121,5 @@ def list_alerts(request: Request, user: Caller, query: Annotated[AlertQuery, Que
         else:
             targets = [visible_target(connection, user, query.target)]
         if query.state == "past":
-            return records(past_alerts(connection, targets, query.limit))
-        return records(active_alerts(connection, targets))
+            return records(visible_past_alerts(connection, user, targets, query.limit))
+        return records(visible_active_alerts(connection, user, targets))

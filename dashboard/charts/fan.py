@@ -1,14 +1,16 @@
 """A forecast as a fan of central intervals, and earlier issues against what happened."""
 
+from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
 from dashboard.operators.outlook import Picture
 from dashboard.shell.charts import BLUE, GREY, ORANGE, PURPLE, RED, local_times, time_axis, translucent
-from forecasting.distribution import quantile_name
+from forecasting.distribution import Floats, quantile_name
 
 INTERVALS_PERCENT = range(90, 0, -10)
 
@@ -24,13 +26,11 @@ def fan_chart(
     if earlier is not None:
         start = min(start, earlier["issue_time"].iloc[0])
     shown = picture.quantiles[picture.quantiles["lead_h"] <= hours]
-    times, traces = local_times(shown["valid_time"], zone), []
-    for percent in INTERVALS_PERCENT:
-        low, high = (shown[quantile_name(0.5 + side * percent / 200)] for side in (-1, 1))
-        # Translucent, so that the bands deepen as they overlap.
-        traces += _band(times, low, high, percent, unit, 0.11, hover=percent in (90, 50))
+    times = local_times(shown["valid_time"], zone)
+    # Translucent, so that the bands deepen as they overlap.
+    traces = [_band(times, *_interval(shown, percent), 0.11) for percent in INTERVALS_PERCENT]
     traces[-1] |= {"name": "10 to 90 % intervals", "showlegend": True}
-    traces.append(_line(times, shown["q50"], "Median", unit, BLUE, width=2.5))
+    traces.append(_line(times, shown["q50"], "Median", unit, BLUE, width=2.5) | _hover(shown, (50, 90), unit))
     if earlier is not None:
         rows = earlier[earlier["valid_time"] <= end]
         for column, name, width in (("q05", "5 %", 1), ("q95", "95 %", 1), ("q50", "median", 2)):
@@ -69,13 +69,13 @@ def track_chart(picture: Picture, zone: str, lead_h: int) -> go.Figure:
     rows, scored = picture.past[picture.past["lead_h"] == lead_h], outcomes_at_lead(picture, lead_h)
     times, unit = local_times(rows["valid_time"], zone), picture.unit
     missed = scored[~scored["inside"]].set_index("valid_time")["observed"]
-    traces = _band(times, rows["q05"], rows["q95"], 90, unit, 0.22, hover=True)
-    traces += [
-        _line(times, rows["q50"], f"Median, {lead_h} h ahead", unit, BLUE),
+    traces = [
+        _band(times, *_interval(rows, 90), 0.22) | {"name": "90 % interval", "showlegend": True},
+        _line(times, rows["q50"], "Median", unit, BLUE) | _hover(rows, (90,), unit),
         _dots(picture.observed[rows["valid_time"].min() :], zone, picture.observed_name, unit, ORANGE, size=4),
         _dots(missed, zone, "Outside", unit, RED, size=10, symbol="circle-open"),
     ]
-    return go.Figure(traces, _layout(picture, zone, 320))
+    return go.Figure(traces, _layout(picture, zone, 340))
 
 
 def _layout(picture: Picture, zone: str, height: int) -> dict[str, Any]:
@@ -88,14 +88,25 @@ def _layout(picture: Picture, zone: str, height: int) -> dict[str, Any]:
     }
 
 
-def _band(
-    times: pd.Index, low: pd.Series, high: pd.Series, percent: int, unit: str, opacity: float, *, hover: bool
-) -> list[Trace]:
-    edge = {"x": times, "mode": "lines", "line": {"width": 0}, "legendgroup": "intervals", "showlegend": False}
-    upper = edge | {"y": high.to_numpy(), "fill": "tonexty", "fillcolor": translucent(BLUE, opacity)}
-    told = f"{percent} % interval: %{{customdata:.2f}} to %{{y:.2f}} {unit}<extra></extra>"
-    upper |= {"customdata": low.to_numpy(), "hovertemplate": told} if hover else {"hoverinfo": "skip"}
-    return [edge | {"y": low.to_numpy(), "hoverinfo": "skip"}, upper]
+def _interval(rows: pd.DataFrame, percent: int) -> list[Floats]:
+    return [rows[quantile_name(0.5 + side * percent / 200)].to_numpy() for side in (-1, 1)]
+
+
+def _band(times: pd.Index, low: Floats, high: Floats, opacity: float) -> Trace:
+    """One closed outline, which is half the traces of a fill between two lines."""
+    outline = {"x": times.append(times[::-1]), "y": np.append(low, high[::-1]), "mode": "none"}
+    fill = {"fill": "toself", "fillcolor": translucent(BLUE, opacity)}
+    return outline | fill | {"hoverinfo": "skip", "legendgroup": "intervals", "showlegend": False}
+
+
+def _hover(rows: pd.DataFrame, percents: Sequence[int], unit: str) -> Trace:
+    """For a median's line, which also tells these intervals."""
+    ends = np.column_stack([end for percent in percents for end in _interval(rows, percent)])
+    told = (
+        f"<br>{percent} %: %{{customdata[{2 * n}]:.2f}} to %{{customdata[{2 * n + 1}]:.2f}} {unit}"
+        for n, percent in enumerate(percents)
+    )
+    return {"customdata": ends, "hovertemplate": f"%{{y:.2f}} {unit}{''.join(told)}"}
 
 
 def _line(

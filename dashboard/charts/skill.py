@@ -9,7 +9,8 @@ import plotly.graph_objects as go
 from dashboard.shell.charts import BLUE, GREEN, GREY, ORANGE, PALETTE, PURPLE
 from dashboard.shell.text import chart_text
 
-_LEAD = {"title": "Lead (h)", "dtick": 12}
+_LEAD = {"title": "Lead (h)", "dtick": 24}
+_FEW_LEADS = 12
 _IDEAL = {"color": GREY, "dash": "dot", "width": 1.5}
 
 
@@ -24,9 +25,9 @@ def crps_chart(scores: pd.DataFrame, unit: str, *, guided: bool) -> go.Figure:
 
 def skill_chart(scores: pd.DataFrame) -> go.Figure:
     lines = {
-        "skill_pct": ("Over the better baseline", ORANGE),
-        "skill_ecmwf_pct": ("Over raw ECMWF", PURPLE),
-        "skill_guidance_pct": ("Over dressed ECMWF", GREEN),
+        "skill_pct": ("Best baseline", ORANGE),
+        "skill_ecmwf_pct": ("Raw ECMWF", PURPLE),
+        "skill_guidance_pct": ("Dressed ECMWF", GREEN),
     }
     return _by_lead(scores, lines, "CRPS skill (%)").add_hline(0, line=_IDEAL)
 
@@ -59,8 +60,10 @@ def _by_lead(
 ) -> go.Figure:
     figure = go.Figure(layout={"xaxis": _LEAD, "yaxis": {"title": title, "rangemode": "tozero"}})
     hover = {"customdata": scores[count], "hovertemplate": "%{y:.3g} (%{customdata} cases)"} if count else {}
+    # The first day's few leads could hardly be seen as a line.
+    mode = "lines" if len(scores) > _FEW_LEADS else "lines+markers"
     for column, (name, colour) in lines.items():
         if scores[column].notna().any():
-            style = {"mode": "lines+markers", "marker_size": 4, "line_color": colour, "yhoverformat": ".3g"}
+            style = {"mode": mode, "line_color": colour, "yhoverformat": ".3g"}
             figure.add_scatter(x=scores["lead_h"], y=scores[column], name=name, **style, **hover)
     return figure.update_layout(hovermode="x unified")

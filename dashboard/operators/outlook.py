@@ -11,11 +11,13 @@ from sqlalchemy import Connection
 from db.exceedance import default_thresholds
 from db.forecasts import latest_forecast
 from db.glances import past_issues, read_farms
+from db.hidden_members import hidden_issue_times
 from db.inputs import read_guidance, read_observations
 from db.portfolios import Target
 from db.power_forecasts import PowerSummary, latest_power, latest_power_summaries
 from db.reconstructions import read_reconstructed
 from db.sites import Site
+from db.users import User
 from forecasting.clock import HORIZON_H, LEADS_H
 from forecasting.physics import flux_kw_per_m
 from forecasting.products.exceedance import THRESHOLD_UNITS, Outlook
@@ -81,7 +83,7 @@ def read_waves(connection: Connection, site: Site, variable: Variable) -> Pictur
     )
 
 
-def read_power(connection: Connection, target: Target) -> Picture | None:
+def read_power(connection: Connection, user: User, target: Target) -> Picture | None:
     summary = latest_power_summaries(connection, [target]).get(target.key)
     if summary is None:
         return None
@@ -93,7 +95,10 @@ def read_power(connection: Connection, target: Target) -> Picture | None:
     by_version = read_farms(connection, list(versions.values()))
     farms = {key: by_version[version] for key, version in versions.items()}
     guidance, last_report, run = pd.Series([], pd.DatetimeIndex([], tz="UTC"), float), None, None
-    if isinstance(target, Site) and (waves := latest_forecast(connection, target, Variable.HS, issue_time=issue)):
+    past = past_issues(connection, target, Quantity.POWER, issue - PAST)
+    if not isinstance(target, Site):
+        past = past[~past["issue_time"].isin(hidden_issue_times(connection, user, target, issue - PAST))]
+    elif waves := latest_forecast(connection, target, Variable.HS, issue_time=issue):
         last_report, run = waves.last_report, waves.guidance_run
         guidance = _output(farms, _run(connection, target, run).reset_index(names="time"))
     return Picture(
@@ -103,7 +108,7 @@ def read_power(connection: Connection, target: Target) -> Picture | None:
         summary.quantiles,
         _output(farms, _sea(connection, sites, issue)),
         guidance,
-        past_issues(connection, target, Quantity.POWER, issue - PAST),
+        past,
         power.capacity_mw / 2,
         last_report,
         run,

@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 import pandas as pd
+import plotly.graph_objects as go
 import streamlit as st
 
 from dashboard.api.links import export_path
@@ -11,7 +12,7 @@ from dashboard.charts.risk import exceedance_chart, reserve_chart
 from dashboard.operators.outlook import PAST, Picture
 from dashboard.operators.tables import DAY_H, amount, energy_range, event
 from dashboard.shell.charts import show_chart
-from dashboard.shell.controls import choose, number
+from dashboard.shell.controls import choose, number, open_tab
 from dashboard.shell.markup import show_tiles
 from dashboard.shell.page import Page
 from dashboard.shell.text import format_age, format_chance, format_time
@@ -20,6 +21,7 @@ from forecasting.clock import HORIZON_H, iso
 from forecasting.products.risk import RAMP_H, RAMP_SHARE
 from forecasting.products.trader_request import ExportRequest
 
+_TABS = {"threshold": "Threshold", "earlier": "Earlier issues"}
 _LEADS_H = (3, 6, 12, 24, 48, 72)
 _RELIABILITIES = (0.9, 0.95, 0.99)
 _THRESHOLD_STEPS = {"hs": 0.25, "te": 0.5, "flux": 5, "power": 0.5}
@@ -38,23 +40,22 @@ def warn_of_alerts(page: Page, alerts: pd.DataFrame) -> None:
 
 
 def show_forecast(page: Page, picture: Picture, hours: int) -> None:
-    tiles, fan = st.container(), st.container()
+    above = st.container()
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        earlier = _choose_earlier(page, picture)
+        threshold, earlier = _choose_threshold(picture), _choose_earlier(page, picture)
         st.link_button("Download CSV", export_path(_request(picture)), icon=":material/download:")
-    left, right = st.columns(2, gap="large")
-    with left:
-        threshold = _exceedance(page, picture, hours)
-    with right:
-        _track(page, picture)
-    with tiles:
+    with above:
         _tiles(page, picture, hours, threshold)
-    with fan:
-        figure = fan_chart(picture, page.zone, hours, threshold, earlier)
-        figure.layout.uirevision = f"{_view(page, picture)} {hours} {earlier is None}"
-        show_chart(figure, "fan", simulated=picture.target.simulated)
-    if picture.power:
-        _reserve(page, picture, hours)
+        fan = fan_chart(picture, page.zone, hours, threshold, earlier)
+        _show(page, picture, fan, "fan", hours, earlier is None)
+    word, tab = open_tab("tab", _TABS | ({"reserve": "Reserve"} if picture.power else {}))
+    with tab:
+        if word == "threshold":
+            _exceedance(page, picture, hours, threshold)
+        elif word == "earlier":
+            _track(page, picture)
+        else:
+            _reserve(page, picture, hours)
 
 
 def _tiles(page: Page, picture: Picture, hours: int, threshold: float) -> None:
@@ -96,18 +97,18 @@ def _choose_earlier(page: Page, picture: Picture) -> pd.DataFrame | None:
     return picture.past[picture.past["issue_time"] == issues[age]] if age else None
 
 
-def _exceedance(page: Page, picture: Picture, hours: int) -> float:
-    st.subheader("Will it reach the threshold?", anchor=False)
+def _choose_threshold(picture: Picture) -> float:
     quantity, default = picture.quantity, float(f"{picture.threshold:.3g}")
     name, step = f"threshold_{quantity}", _THRESHOLD_STEPS[quantity]
-    threshold = number(f"Threshold ({picture.unit})", name, default, low=0.001, high=1e6, step=step, width=200)
+    return number(f"Threshold ({picture.unit})", name, default, low=0.001, high=1e6, step=step, width=170)
+
+
+def _exceedance(page: Page, picture: Picture, hours: int, threshold: float) -> None:
+    st.subheader(f"Will it reach {threshold:g} {picture.unit}?", anchor=False)
     chances = picture.outlook.by_lead(threshold)
-    figure = exceedance_chart(chances[chances["lead_h"] <= hours], page.zone)
-    figure.layout.uirevision = f"{_view(page, picture)} {hours}"
-    show_chart(figure, "exceedance", simulated=picture.target.simulated)
+    _show(page, picture, exceedance_chart(chances[chances["lead_h"] <= hours], page.zone), "exceedance", hours)
     origin = "half the capacity" if picture.power else "the 95th percentile of the site's record, if it has one"
-    st.caption(f"The default is {origin}. The chance of at least one such hour is higher than any one hour's.")
-    return threshold
+    st.caption(f"The threshold starts at {origin}. The chance of at least one such hour is higher than any one hour's.")
 
 
 def _track(page: Page, picture: Picture) -> None:
@@ -117,9 +118,7 @@ def _track(page: Page, picture: Picture) -> None:
     if scored.empty:
         st.info(f"No forecast of the last {PAST.days} days has been observed {lead_h} h ahead yet.")
         return
-    figure = track_chart(picture, page.zone, lead_h)
-    figure.layout.uirevision = f"{_view(page, picture)} {lead_h}"
-    show_chart(figure, "track", simulated=picture.target.simulated)
+    _show(page, picture, track_chart(picture, page.zone, lead_h), "track", lead_h)
     error = (scored["q50"] - scored["observed"]).abs().mean()
     st.caption(
         f"{scored['inside'].sum()} of {len(scored)} outcomes fell inside the 90 % interval, and the median was off by "
@@ -138,9 +137,7 @@ def _reserve(page: Page, picture: Picture, hours: int) -> None:
         st.link_button("Download reserve", export_path(request), icon=":material/download:")
     with page.engine.connect() as connection:
         table = export(connection, request).table.head(hours)
-    figure = reserve_chart(table, page.zone)
-    figure.layout.uirevision = f"{_view(page, picture)} {hours} {reliability} {schedule}"
-    show_chart(figure, "reserve", simulated=picture.target.simulated)
+    _show(page, picture, reserve_chart(table, page.zone), "reserve", hours, reliability, schedule)
     st.caption(
         f"At most {table['reserve_up_mw'].max():.2f} MW upward and {table['reserve_down_mw'].max():.2f} MW downward. "
         f"Each suffices with a chance of {format_chance(reliability)} in each hour on its own."
@@ -152,6 +149,8 @@ def _request(picture: Picture, **more: float | None) -> ExportRequest:
     return ExportRequest.parse(target=picture.target.key, variable=picture.quantity, **shown, **more)
 
 
-def _view(page: Page, picture: Picture) -> str:
-    """The reader's zoom lasts while this stays the same."""
-    return f"{picture.target.key} {picture.quantity} {picture.outlook.issue_time} {page.zone}"
+def _show(page: Page, picture: Picture, figure: go.Figure, key: str, *choices: object) -> None:
+    """The reader's zoom lasts while the forecast and the choices stay the same."""
+    view = picture.target.key, picture.quantity, picture.outlook.issue_time, page.zone, *choices
+    figure.layout.uirevision = " ".join(map(str, view))
+    show_chart(figure, key, simulated=picture.target.simulated)

@@ -1,5 +1,7 @@
 """The charts' style. Each colour reads on a light page and a dark one, as the reader can switch without a rerun."""
 
+from typing import Any
+
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
@@ -20,10 +22,13 @@ _CONFIG = {
     "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
     "scrollZoom": False,
 }
-_STYLE = {
+# The margins have room for the labels and a row of legend, as Plotly draws a chart again for each that it must widen.
+_LAYOUT = {
     "height": 360,
-    "margin": {"l": 0, "r": 8, "t": 30, "b": 0},
-    "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+    "margin": {"l": 62, "r": 12, "t": 44, "b": 58, "pad": 4},
+    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+    "xaxis": {"automargin": False, "title": {"standoff": 8}},
+    "yaxis": {"automargin": False, "title": {"standoff": 8}},
 }
 
 
@@ -43,14 +48,17 @@ def time_axis(zone: str) -> dict[str, object]:
 
 def show_chart(figure: go.Figure, key: str | None = None, *, simulated: bool = False) -> None:
     """What the figure sets itself stands. With a key, the reader's zoom survives a refresh."""
-    for name, value in _STYLE.items():
-        if not isinstance(value, dict):
-            figure.layout[name] = figure.layout[name] or value
-        else:
-            figure.layout[name] = value | figure.layout[name].to_plotly_json()
-    figure.layout.uirevision = figure.layout.uirevision or key
+    _fill_in(figure.layout, _LAYOUT | {"uirevision": key})
     if simulated:
         # In the figure itself, so that a saved picture is labelled too.
         corner = {"x": 1, "y": 1, "xref": "paper", "yref": "paper", "xanchor": "right", "yanchor": "top"}
         figure.add_annotation(text="SIMULATED", showarrow=False, font={"color": GREY, "size": 11}, **corner)
     st.plotly_chart(figure, key=key, config=_CONFIG)
+
+
+def _fill_in(layout: Any, defaults: dict[str, Any]) -> None:
+    for name, value in defaults.items():
+        if isinstance(value, dict):
+            _fill_in(layout[name], value)
+        elif layout[name] is None:
+            layout[name] = value

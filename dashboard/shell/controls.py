@@ -1,12 +1,13 @@
 """Widgets whose value lives in the address, so that a link keeps the view. Nonsense there gives the default."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from typing import Any, Literal, TypeVar
-from urllib.parse import urlencode
+from urllib.parse import urlencode, urlsplit
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from dashboard.shell.text import plain
 from db.portfolios import Portfolio, Target
@@ -42,23 +43,24 @@ def choose(
     return by_text[text]
 
 
-def choose_many(
-    label: str,
-    name: str,
-    options: Iterable[T],
-    default: Sequence[T] = (),
-    *,
-    format_func: Callable[[T], str] = str,
-    **widget: Any,
-) -> list[T]:
-    """In the options' order. They are joined by commas in the address."""
-    by_text, given = {str(option): option for option in options}, st.query_params.get(name)
-    texts = [text for text in by_text if text in (given or "").split(",")]
-    if not texts and given != "":
-        texts = [text for text, option in by_text.items() if option in default]
-    widget |= _bound(name, texts, ",".join)
-    st.multiselect(label, list(by_text), format_func=lambda text: format_func(by_text[text]), **widget)
-    return [by_text[text] for text in texts]
+def open_tab(name: str, titles: Mapping[str, str]) -> tuple[str, DeltaGenerator]:
+    """Tabs, by their words in the address. Gives the open one, so that no other is worked out or drawn."""
+    word = st.query_params.get(name, "")
+    word = word if word in titles else next(iter(titles))
+    words = {title: each for each, title in titles.items()}
+    tabs = st.tabs(list(words), **_bound(name, titles[word], words.__getitem__))
+    return word, tabs[list(titles).index(word)]
+
+
+def one_page(name: str, rows: Sequence[T], size: int) -> Sequence[T]:
+    """The rows of the chosen page. There are page numbers to choose from only if one page does not hold all."""
+    pages = {str(place + 1): first for place, first in enumerate(range(0, len(rows), size))}
+    if len(pages) < 2:
+        return rows
+    text = st.query_params.get(name, "")
+    text = text if text in pages else "1"
+    st.pagination(len(pages), max_visible_pages=5, **_bound(name, int(text)))
+    return rows[pages[text] : pages[text] + size]
 
 
 def number(
@@ -113,6 +115,12 @@ def link(path: str, **query: str) -> str:
     if "tz" in st.query_params:
         query["tz"] = st.query_params["tz"]
     return f"/{path}?{urlencode(query)}".removesuffix("?")
+
+
+def origin() -> str:
+    """The dashboard's address, as the reader's browser has it."""
+    parts = urlsplit(st.context.url or "")
+    return f"{parts.scheme}://{parts.netloc}" if parts.netloc else ""
 
 
 def _bound(name: str, value: Any, write: Callable[[Any], str] = str) -> dict[str, Any]:

@@ -10,8 +10,10 @@ from zoneinfo import available_timezones
 import streamlit as st
 
 from dashboard import viewer
+from dashboard.api.errors import DATABASE_DOWN
 from dashboard.shell.controls import choose
-from dashboard.shell.page import DATABASE_FAULTS, open_page, plain_failures
+from dashboard.shell.markup import tag
+from dashboard.shell.page import open_page, plain_failures
 from db.users import Role, User
 from forecasting.errors import SwellcastError
 
@@ -39,7 +41,7 @@ def run_pages(entries: list[Entry]) -> None:
     """The menu lists what the user may open. The others keep their address, where the guard refuses them."""
     role = None
     # The guard meets the same fault, and says so.
-    with suppress(SwellcastError, *DATABASE_FAULTS):
+    with suppress(SwellcastError, *DATABASE_DOWN):
         user = viewer.current_user()
         role = user.role if user else None
     menu: dict[str, list[st.Page]] = {}
@@ -64,8 +66,8 @@ def guarded(entry: Entry) -> None:
     with st.container(), plain_failures():
         user = viewer.current_user()
         if user is None:
-            st.warning("You are not signed in, or your session has ended.")
-            st.html('<a href="/login" target="_self">Sign in</a>')
+            st.warning("You are not logged in, or your session has ended.")
+            st.html('<a href="/login" target="_self">Log in</a>')
         elif user.role not in entry.roles:
             st.error("Your role does not have this page.", icon=":material/lock:")
         else:
@@ -80,9 +82,9 @@ def _labels(user: User, zone: str, *, simulated: bool) -> None:
     if simulated:
         st.badge("Simulated data: nothing here was measured", icon=":material/science:", color="violet")
     st.space("stretch")
-    choose("Time zone", "tz", _zones(), zone, label_visibility="collapsed", width=190)
-    st.text(f"{user.name} · {user.role}")
-    st.html('<a href="/logout" target="_self">Sign out</a>', width="content")
+    choose("Time zone", "tz", _zones(), zone, label_visibility="collapsed", width=170)
+    who, leave = tag("span", f"{user.name} · {user.role}"), tag("a", "Log out", href="/logout", target="_self")
+    st.html(tag("div", who, leave, class_="sc-user"), width="content")
 
 
 def _zone() -> str:

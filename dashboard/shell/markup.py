@@ -29,6 +29,11 @@ def note(text: object) -> Html:
     return tag("span", text, class_="sc-note")
 
 
+def wrapped(text: str) -> Html:
+    """Long text for a table, whose other cells keep to one line."""
+    return tag("span", text, class_="sc-wrapped")
+
+
 def badge(text: str, tone: Tone) -> Html:
     return tag("span", text, class_=f"sc-badge sc-{tone}")
 

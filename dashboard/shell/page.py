@@ -8,18 +8,15 @@ from datetime import UTC, datetime
 
 import streamlit as st
 from sqlalchemy import Engine
-from sqlalchemy.exc import InterfaceError, OperationalError
-from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from dashboard import viewer
+from dashboard.api.errors import DATABASE_DOWN
 from dashboard.shell.text import plain
-from db.connect import DatabaseUnavailableError, connect
+from db.connect import connect
 from db.portfolios import Portfolio
 from db.sites import Site
 from db.users import User, visible_portfolios, visible_sites
 from forecasting.errors import SwellcastError
-
-DATABASE_FAULTS = DatabaseUnavailableError, OperationalError, InterfaceError, PoolTimeoutError
 
 _RETRY_S = 5
 _log = logging.getLogger(__name__)
@@ -62,7 +59,7 @@ def live(page: Page, draw: Callable[[Page], None], every_s: float | None = 30) -
 def plain_failures() -> Iterator[None]:
     try:
         yield
-    except DATABASE_FAULTS:
+    except DATABASE_DOWN:
         st.error("**The database does not answer.** This page keeps trying.", icon=":material/cloud_off:")
         _rerun_soon()
     except SwellcastError as error:

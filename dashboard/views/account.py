@@ -22,7 +22,7 @@ def show(page: Page) -> None:
         show_tokens(page, [page.user])
     with password:
         st.subheader("Password", anchor=False)
-        st.caption("Changing it signs you out everywhere. Your tokens keep working.")
+        st.caption("Changing it logs you out everywhere. Your tokens keep working.")
         _new_password(page)
 
 
@@ -31,7 +31,7 @@ def _new_token(page: Page) -> None:
         label = st.text_input("Label", placeholder="What will use it")
         days = st.number_input("Lasts (days)", 1, 3650, 365)
         if st.form_submit_button("Create token", type="primary"):
-            with change(page, "token.create", page.user.name, {"label": label, "days": days}, own=True) as connection:
+            with change(page, "token.add", page.user.name, {"label": label, "days": days}, own=True) as connection:
                 secret = create_token(connection, page.user, label, days)
             done(f"This is the token {label}.", secret)
 
@@ -50,4 +50,4 @@ def _new_password(page: Page) -> None:
             with change(page, "user.password", page.user.name, own=True) as connection:
                 set_password(connection, page.user, new)
             st.success("Your password is changed.")
-            st.html('<a href="/login" target="_self">Sign in with it</a>')
+            st.html('<a href="/login" target="_self">Log in with it</a>')

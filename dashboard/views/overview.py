@@ -1,6 +1,7 @@
 """Is everything working, and where do I need to look?"""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import streamlit as st
 
@@ -8,13 +9,14 @@ from dashboard.charts.site_map import site_map
 from dashboard.operators import freshness, tables
 from dashboard.operators.fleet import STORM_H, STORM_LIKELY, SiteGlance, read_fleet
 from dashboard.shell.charts import show_chart
-from dashboard.shell.controls import text_field
+from dashboard.shell.controls import one_page, text_field
 from dashboard.shell.markup import badge, show_tiles, tag
 from dashboard.shell.page import Page, live
 from dashboard.shell.text import format_chance
-from db.alerts import active_alerts
+from db.hidden_members import visible_active_alerts
 
 _SEARCH_FROM = 10
+_ROWS = 25
 
 
 def show(page: Page) -> None:
@@ -26,7 +28,7 @@ def _draw(page: Page) -> None:
         tables.say_no_sites(page)
         return
     with page.engine.connect() as connection:
-        alerts = active_alerts(connection, [*page.sites, *page.portfolios])
+        alerts = visible_active_alerts(connection, page.user, [*page.sites, *page.portfolios])
         fleet = read_fleet(connection, page.sites, list(alerts["target"]), page.now)
     _facts(page, fleet)
     with st.container():
@@ -69,13 +71,16 @@ def _tiles(page: Page, fleet: list[SiteGlance], alerts: int) -> None:
 
 def _sites(page: Page, fleet: list[SiteGlance]) -> None:
     st.subheader("Sites, most urgent first", anchor=False)
+    shown: Sequence[SiteGlance] = fleet
     if len(fleet) >= _SEARCH_FROM:
-        wanted = text_field("Find a site", "find", placeholder="Name, key or status", width=300).strip().casefold()
-        fleet = [each for each in fleet if wanted in f"{each.site.name} {each.site.key} {each.label}".casefold()]
-    if not fleet:
+        with st.container(horizontal=True, vertical_alignment="bottom", horizontal_alignment="distribute"):
+            wanted = text_field("Find a site", "find", placeholder="Name, key or status", width=300).strip().casefold()
+            found = [each for each in fleet if wanted in f"{each.site.name} {each.site.key} {each.label}".casefold()]
+            shown = one_page("page", found, _ROWS)
+    if not shown:
         st.info("No site matches.")
         return
-    tables.show_sites(page, fleet)
+    tables.show_sites(page, shown)
     st.caption(
         "Storm risk is the highest hourly chance that Hs reaches the 95th percentile of the site's record. "
         "Energy and output are medians with 90 % intervals. Hours count from the issue time."

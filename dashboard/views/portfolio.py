@@ -10,7 +10,7 @@ from dashboard.shell.controls import choose_target
 from dashboard.shell.markup import badge
 from dashboard.shell.page import Page, live
 from dashboard.shell.text import plain
-from db.alerts import active_alerts
+from db.hidden_members import visible_active_alerts
 
 
 def show(page: Page) -> None:
@@ -25,8 +25,8 @@ def _draw(page: Page) -> None:
         portfolio = choose_target(page.portfolios, "Portfolio", width=360)
         hours = panels.choose_hours()
     with page.engine.connect() as connection:
-        picture = read_power(connection, portfolio)
-        alerts = active_alerts(connection, [portfolio, *portfolio.sites])
+        picture = read_power(connection, page.user, portfolio)
+        alerts = visible_active_alerts(connection, page.user, [portfolio, *portfolio.sites])
         fleet = read_fleet(connection, portfolio.sites, list(alerts["target"]), page.now)
     if picture is None or (power := picture.power) is None:
         st.info("There is no forecast of this portfolio yet. The next cycle will make one.")

@@ -28,9 +28,10 @@ def _draw(page: Page) -> None:
         names = _WAVES | ({"power": "Power"} if farm_versions(connection, [site]) else {})
         variable = choose("Show", "variable", names, format_func=names.__getitem__, kind="buttons")
         hours = panels.choose_hours()
-        picture = (
-            read_waves(connection, site, Variable(variable)) if variable in _WAVES else read_power(connection, site)
-        )
+        if variable in _WAVES:
+            picture = read_waves(connection, site, Variable(variable))
+        else:
+            picture = read_power(connection, page.user, site)
         alerts = active_alerts(connection, [site])
     if picture is None:
         st.info("There is no forecast of this yet. It will appear here once a cycle has had data to make one.")

@@ -1,6 +1,5 @@
 """How good have the issued forecasts been, and do their intervals mean what they say?"""
 
-from collections.abc import Sequence
 from datetime import date, timedelta
 
 import pandas as pd
@@ -21,6 +20,8 @@ from forecasting.quantities import LABELS, UNITS, Variable
 from forecasting.verification.score_sums import score_table
 
 _PUBLISHED = "best"
+_SCORED_TABS = {"scores": "Scores", "calibration": "Calibration"}
+_TABS = {"weights": "Weights", "punctuality": "Late and missed"}
 _LEADS = {"All": (1, HORIZON_H), "1-12 h": (1, 12), "13-48 h": (13, 48), f"49-{HORIZON_H} h": (49, HORIZON_H)}
 
 
@@ -38,17 +39,22 @@ def show(page: Page) -> None:
         sums = verification.read_sums(connection, [site], variable, first, last)
     if sums.empty:
         st.info("No forecast of these days has been scored. Each night, those issued are checked against the buoy.")
+        model, titles = _PUBLISHED, _TABS
     else:
-        models = list(sums.index.unique("model"))
+        models, titles = list(sums.index.unique("model")), _SCORED_TABS | _TABS
         with row:
             model = controls.choose("Model", "model", models, _PUBLISHED, format_func=_model_name, width=190)
-        _scores(sums, model, UNITS[variable], site)
-        _calibration(sums, model, site)
-    weights, punctuality = st.columns(2, gap="large")
-    with weights:
-        _weights(page, site, variable)
-    with punctuality:
-        _punctuality(page, [site], first, last)
+        _tiles(sums, model, UNITS[variable])
+    word, tab = controls.open_tab("tab", titles)
+    with tab:
+        if word == "scores":
+            _scores(sums, model, UNITS[variable], site)
+        elif word == "calibration":
+            _calibration(sums, model, site)
+        elif word == "weights":
+            _weights(page, site, variable)
+        else:
+            _punctuality(page, site, first, last)
 
 
 def _model_name(model: str) -> str:
@@ -59,7 +65,7 @@ def _percent(value: float, sign: str = "") -> str:
     return "none" if pd.isna(value) else f"{value:{sign}.1f} %"
 
 
-def _scores(sums: pd.DataFrame, model: str, unit: str, site: Site) -> None:
+def _tiles(sums: pd.DataFrame, model: str, unit: str) -> None:
     pooled = score_table(sums.groupby("model").sum()).loc[model]
     show_tiles(
         [
@@ -69,22 +75,30 @@ def _scores(sums: pd.DataFrame, model: str, unit: str, site: Site) -> None:
             ("Inside the 80 % interval", _percent(100 * pooled["cover80"]), "80 % is ideal"),
         ]
     )
+
+
+def _scores(sums: pd.DataFrame, model: str, unit: str, site: Site) -> None:
     scores = verification.scores_by_lead(sums)
     scores = scores[scores["model"] == model]
-    figures = {"Against the baselines": charts.crps_chart(scores, unit, guided=False)}
-    if pooled["n_guided"]:
-        figures["Against ECMWF, where it had a run"] = charts.crps_chart(scores, unit, guided=True)
-    figures["Skill: above 0 is better"] = charts.skill_chart(scores)
-    for column, (title, figure) in zip(st.columns(len(figures), gap="medium"), figures.items(), strict=True):
-        with column:
-            st.markdown(f"**{title}**")
-            show_chart(figure, simulated=site.simulated)
-    with st.expander("The scores by lead"):
-        st.dataframe(scores.assign(simulated=site.simulated), hide_index=True)
+    rivals = {"baselines": "The baselines"} | (
+        {"ecmwf": "ECMWF, where it had a run"} if scores["n_guided"].any() else {}
+    )
+    crps, skill = st.columns(2, gap="large")
+    with crps:
+        st.markdown("**CRPS by lead:** lower is better")
+        chart = st.container()
+        rival = controls.choose("Against", "against", rivals, format_func=rivals.__getitem__, kind="buttons")
+        with chart:
+            show_chart(charts.crps_chart(scores, unit, guided=rival == "ecmwf"), simulated=site.simulated)
+    with skill:
+        st.markdown("**Skill over each rival:** above 0 is better")
+        show_chart(charts.skill_chart(scores), simulated=site.simulated)
+    table = st.expander("The scores by lead", key="scores", on_change="rerun")
+    if table.open:
+        table.dataframe(scores.assign(simulated=site.simulated), hide_index=True)
 
 
 def _calibration(sums: pd.DataFrame, model: str, site: Site) -> None:
-    st.subheader("Calibration", anchor=False)
     low, high = _LEADS[controls.choose("Leads", "leads", _LEADS, kind="buttons")]
     pit = verification.pit_histogram(sums, model, range(low, high + 1))
     if not pit["count"].sum():
@@ -109,21 +123,19 @@ def _calibration(sums: pd.DataFrame, model: str, site: Site) -> None:
 
 
 def _weights(page: Page, site: Site, variable: Variable) -> None:
-    st.subheader("Each model's weight", anchor=False)
     with page.engine.connect() as connection:
         weights = latest_weights(connection, site, variable)
     if weights.empty:
         st.caption("No blend has been published yet.")
         return
-    st.caption(f"In the issue of {format_time(weights['issue_time'].iloc[0], page.zone)}.")
+    st.caption(f"Each model's weight in the issue of {format_time(weights['issue_time'].iloc[0], page.zone)}.")
     show_chart(charts.weights_chart(weights), simulated=site.simulated)
 
 
-def _punctuality(page: Page, sites: Sequence[Site], first: date, last: date) -> None:
-    st.subheader("Late and missed forecasts", anchor=False)
+def _punctuality(page: Page, site: Site, first: date, last: date) -> None:
     with page.engine.connect() as connection:
-        due, late, missed = verification.punctuality(connection, sites, first, last)[["due", "late", "missed"]].sum()
-        issues = verification.missed_issues(connection, sites, first, last)
+        due, late, missed = verification.punctuality(connection, [site], first, last)[["due", "late", "missed"]].sum()
+        issues = verification.missed_issues(connection, [site], first, last)
     if not due:
         st.caption("No issue of these days has been checked yet.")
         return
@@ -131,6 +143,5 @@ def _punctuality(page: Page, sites: Sequence[Site], first: date, last: date) -> 
         f"Of {due:.0f} issues due, {due - late - missed:.0f} were on time, {late:.0f} late, {missed:.0f} missed."
     )
     if len(issues):
-        with st.container(height=360 if len(issues) > 7 else "content", border=False):
-            times = [format_time(time, page.zone) for time in issues["issue_time"]]
-            show_table(["Issue", "Outcome"], zip(times, issues["outcome"], strict=True))
+        times = [format_time(time, page.zone) for time in issues["issue_time"]]
+        show_table(["Issue", "Outcome"], zip(times, issues["outcome"], strict=True))

@@ -8,7 +8,6 @@ import streamlit as st
 
 from dashboard.api.links import export_path
 from dashboard.charts.delivery import delivery_chart
-from dashboard.desks.address import origin
 from dashboard.desks.pinning import curl_line, pinned_export
 from dashboard.operators.freshness import DEGRADED, REFRESH_S, warn_if_degraded, warn_if_late
 from dashboard.operators.tables import say_no_sites
@@ -35,7 +34,6 @@ _QUANTITIES = {
 }
 _FORMATS = {FileFormat.CSV: "CSV", FileFormat.PARQUET: "Parquet", FileFormat.NETCDF: "NetCDF"}
 _KNOWN = {"now": "Now", "gate": "The gate", "time": "A time"}
-_BUTTON = "display:inline-block;padding:8px 1em;border-radius:8px;background:#0b6e99;color:#fff;text-decoration:none"
 
 
 def show(page: Page) -> None:
@@ -129,15 +127,13 @@ def _summarise(page: Page, made: Export) -> None:
 
 def _offer(made: Export, asked: ExportRequest) -> None:
     label = f"Download this table as {_FORMATS[asked.format]}"
-    st.html(tag("a", label, href=export_path(made.request), download=made.file_name, style=_BUTTON))
+    st.html(tag("a", label, href=export_path(made.request), download=made.file_name, class_="sc-button"))
     table = made.table
     numbers = [name for name in table.select_dtypes("float") if name != "lead_h"]
     first = ["period", "start_local", *numbers, "unit"]
     st.dataframe(table, hide_index=True, column_order=[*first, *(name for name in table if name not in first)])
     st.caption("The same file from a program, whatever is published later. Tokens are made on the Account page.")
-    st.code(curl_line(origin(), made.request, made.file_name), language="bash", wrap_lines=True)
+    st.code(curl_line(controls.origin(), made.request, made.file_name), language="bash", wrap_lines=True)
     if asked != made.request:
-        with st.expander("The line that follows new forecasts"):
-            st.code(
-                curl_line(origin(), asked, f"forecast.{made.file_name.rpartition('.')[2]}"), "bash", wrap_lines=True
-            )
+        following = curl_line(controls.origin(), asked, f"forecast.{made.file_name.rpartition('.')[2]}")
+        st.expander("The line that follows new forecasts").code(following, language="bash", wrap_lines=True)

@@ -1,9 +1,12 @@
 import io
 import sys
+from functools import reduce
 
 import pytest
+from typer.main import get_command
 
-from cli.main import main
+from cli.audit import CHANGING_COMMANDS
+from cli.main import app, main
 from db import audit
 from db.logins import link_user, log_in
 from db.tokens import token_user
@@ -44,6 +47,12 @@ def test_a_user_from_first_to_last_is_audited(engine, run):
     actions = "site.add user.add token.add user.password login user.link token.revoke user.change user.disable"
     assert [entry.action for entry in entries] == actions.split()
     assert not any(secret in str(entries) for secret in (token, key, "long password", "newer password"))
+
+
+def test_each_audited_command_exists():
+    program = get_command(app)
+    for line in CHANGING_COMMANDS:
+        assert reduce(lambda group, word: group.commands[word], line.split(), program).callback, line
 
 
 def test_refusals_say_why_and_change_nothing(engine, run):

@@ -20,6 +20,7 @@ from db import audit, webhook
 from db.alert_rules import list_rules
 from db.exports import export
 from db.farms import get_farm
+from db.neighbours import neighbours_of
 from db.networks import Slot, Training, store_network
 from db.promotions import list_promotions
 from db.sites import add_site, find_site, get_site, retire_site
@@ -29,8 +30,9 @@ from forecasting.errors import SwellcastError
 from forecasting.quantities import Variable
 from tests.dashboard import test_operator_pages as operators
 from tests.dashboard.test_operator_pages import html, publish, said
+from tests.support import scripted_server, webhooks
 
-issue, visit = operators.issue, operators.visit
+issue, visit, server, hook = operators.issue, operators.visit, scripted_server.server, webhooks.hook
 ADMIN_PAGES = [f"admin.{name}" for name in ("runs", "feeds", "models", "sites", "alerts", "users", "audit")]
 
 
@@ -102,7 +104,7 @@ def test_a_token_is_shown_once_and_can_be_revoked(engine, visit):
     field(app, "Token to revoke").select(read(engine, list_tokens)[0].id).run()
     submit(app, "Revoke")
     assert read(engine, token_user, secret) is None
-    assert actions(engine) == ["token.create", "token.revoke"]
+    assert actions(engine) == ["token.add", "token.revoke"]
 
 
 def test_a_new_password_needs_the_old_one(engine, visit):
@@ -126,7 +128,7 @@ def test_a_change_needs_the_right_at_that_moment(engine, issue, visit, admin, mo
     page = open_page(admin, "UTC")
     for now in (None, replace(admin, role=Role.TRADER)):
         monkeypatch.setattr("dashboard.viewer.current_user", lambda now=now: now)
-        with pytest.raises(SwellcastError, match="no longer"), change(page, "site.retire", "demo1") as connection:
+        with pytest.raises(SwellcastError, match="no longer"), change(page, "site.remove", "demo1") as connection:
             retire_site(connection, "demo1")
     assert read(engine, get_site, "demo1").active
 
@@ -140,10 +142,20 @@ def test_rules_and_a_webhook_that_is_never_shown(engine, issue, visit, admin):
     submit(app, "Remove rule")
     submit(app, "Set webhook", {"Webhook address": url})
     assert read(engine, webhook.webhook_url) == url
-    assert actions(engine) == ["rule.add", "rule.remove", "webhook.set"]
+    assert actions(engine) == ["alert.add", "alert.remove", "alert.webhook.set"]
     log = html(visit("admin.audit", admin))
     assert "webhook.set" in log
     assert "hush" not in log
+
+
+def test_a_test_message_reaches_the_webhook_or_says_why_not(engine, visit, admin, hook):
+    app = visit("admin.alerts", admin)
+    submit(app, "Send a test message")
+    assert ([message["type"] for message in hook.received], len(app.success)) == (["test"], 1)
+    hook.answers[webhooks.PATH] = 500
+    submit(app, "Send a test message")
+    assert "answered 500" in said(app.error)
+    assert actions(engine) == ["alert.webhook.test"] * 2
 
 
 def test_promote_and_roll_back(engine, issue, visit, admin):
@@ -183,6 +195,14 @@ def test_add_a_site_and_change_a_farm(engine, issue, visit, admin, stations):
     submit(app, "Yes, remove the farm")
     assert "out of the portfolio coast" in said(app.error)
     assert actions(engine) == ["site.add", "farm.set"]
+
+
+def test_set_and_clear_a_sites_neighbours(engine, issue, visit, admin):
+    app, site = visit("admin.sites", admin), read(engine, get_site, "demo1")
+    for keys, stored in ((["demo3"], {site.id: ["demo3"]}), ([], {})):
+        submit(app, "Save neighbours", {"Neighbours": keys})
+        assert read(engine, neighbours_of, [site], datetime.now(UTC)) == stored
+    assert actions(engine) == ["site.neighbours.set"] * 2
 
 
 def test_a_site_cannot_take_a_portfolios_key(engine, issue):

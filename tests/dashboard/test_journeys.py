@@ -50,9 +50,13 @@ def test_an_operator_finds_the_degraded_site_and_reads_its_forecast(page, demo):
     page.get_by_role("radio", name="Flux").click()
     expect(page.locator(".ytitle").first).to_contain_text("kW/m")
 
+    page.get_by_role("tab", name="Earlier issues").click()
+    expect(page.get_by_text("How did earlier issues do?")).to_be_visible()
+
     # The address keeps the view, and the session survives.
     page.reload()
     wait_until_drawn(page, "Site")
+    expect(page.get_by_text("How did earlier issues do?")).to_be_visible()
     expect(page.locator(".ytitle").first).to_contain_text("kW/m")
     forecast = newest(demo, "demo2", Variable.FLUX)
     expect(page.get_by_text(f"{forecast.issue_time:%a %d %b %H:%M} UTC").first).to_be_visible()
@@ -64,7 +68,7 @@ def test_an_operator_finds_the_degraded_site_and_reads_its_forecast(page, demo):
     assert rows["simulated"].all()
     np.testing.assert_allclose(rows.loc[~rows["interpolated"], "q50"], median, rtol=1e-5)
 
-    page.get_by_role("link", name="Sign out").click()
+    page.get_by_role("link", name="Log out").click()
     page.get_by_role("button").click()
     page.goto(f"{demo.address}/site")
     expect(page).to_have_url(re.compile("/login"))

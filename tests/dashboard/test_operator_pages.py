@@ -20,7 +20,7 @@ from db.farms import farm_versions, set_farm
 from db.forecasts import NewForecast, store_forecasts
 from db.glances import past_issues
 from db.partitions import ensure_partitions
-from db.portfolios import set_portfolio
+from db.portfolios import get_portfolio, set_portfolio
 from db.power_forecasts import store_power
 from db.reconstructions import store_outage_model, store_reconstructed
 from db.sites import add_site, get_site, list_sites
@@ -139,12 +139,12 @@ def test_the_fleet_takes_as_many_queries_for_three_sites_as_for_one(engine, issu
 def test_the_site_page_draws_the_published_distribution(issue, visit):
     app = visit("site", target="demo1", threshold_hs="3", earlier="24", tz="Asia/Tokyo")
     assert not app.error
-    edges = [values[0] for _, values in traces(app, 0)[:18]]
+    edges = [values[[0, -1]] for _, values in traces(app, 0)[:9]]
     expected = [HEIGHT.interval(share) for share in np.arange(0.9, 0, -0.1)]
-    np.testing.assert_allclose(np.reshape(edges, (-1, 2)), expected, rtol=1e-5)
+    np.testing.assert_allclose(edges, expected, rtol=1e-5)
     np.testing.assert_allclose(dict(traces(app, 0))["Earlier median"], 2, rtol=1e-5)
     np.testing.assert_allclose(traces(app, 1)[0][1], 100 * HEIGHT.sf(3), rtol=1e-4)
-    assert "of 1 outcomes" in said(app.caption)
+    assert "of 1 outcomes" in said(visit("site", target="demo1", tab="earlier").caption)
     assert f"{issue + 9 * HOUR:%H:%M} JST" in html(app)
     assert "out of date" in said(visit("site", target="demo3").error)
     assert "buoy is silent" in said(visit("site", target="demo2").warning)
@@ -167,7 +167,7 @@ def test_an_outage_names_only_the_neighbours_that_the_reader_may_see(engine, iss
 
 
 def test_reserve_and_a_portfolio_that_lacks_a_site(issue, visit):
-    app = visit("site", target="demo1", variable="power", schedule="6", reliability="0.9")
+    app = visit("site", target="demo1", variable="power", tab="reserve", schedule="6", reliability="0.9")
     assert "At most 5.00 MW upward and 3.00 MW downward" in said(app.caption)
     assert "leaves out demo2" in said(visit("portfolio").error)
 
@@ -191,13 +191,26 @@ def test_a_reader_sees_only_their_sites(engine, issue, visit):
     assert hidden.replace("demo1", "demo9") == unknown
 
 
+def test_a_portfolios_earlier_issues_are_kept_from_who_may_not_see_all_that_it_held(engine, issue, visit):
+    ensure_partitions(engine, issue - 6 * HOUR)
+    with engine.begin() as connection:
+        coast = get_portfolio(connection, "coast")
+        for age, keys in ((6, ["demo1", "demo3"]), (3, ["demo1"])):
+            made = {"model_version": "1", "status": Status.OK, "members": dict.fromkeys(keys)}
+            store_power(connection, coast, issue - age * HOUR, 1, PATHS, **made)
+        desk = add_user(connection, "tia", Role.OPERATOR, None, ["demo1", "demo2"])
+    for user, ages in ((visit.operator, ["3", "6"]), (desk, ["3"])):
+        [offered] = (box.options for box in visit("portfolio", user).selectbox if box.label == "Compare with")
+        assert [option.split()[0] for option in offered[1:]] == ages
+
+
 def test_the_guard(visit):
     assert "no sites yet" in said(visit("overview").info)
-    assert "not signed in" in said(visit("overview", None).warning)
+    assert "not logged in" in said(visit("overview", None).warning)
     refused = visit("overview", roles=(Role.ADMIN,))
     assert ("does not have this page" in said(refused.error), len(refused.info)) == (True, 0)
     answers = iter([visit.operator])
-    assert "not signed in" in said(visit("overview", lambda: next(answers, None)).warning)
+    assert "not logged in" in said(visit("overview", lambda: next(answers, None)).warning)
     broken = visit("overview", lambda: 1 / 0)
     assert "could not be drawn" in said(broken.error)
     assert "ECMWF" in said(broken.caption)

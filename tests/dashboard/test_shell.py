@@ -61,15 +61,16 @@ def _controls():
         controls.choose("Lead", "lead", (3, 6), 6),
         controls.number("Height", "height", 2.5, high=30),
         controls.day("Day", "day", date(2026, 1, 1)),
-        controls.choose_many("Levels", "levels", (0.1, 0.5, 0.9), (0.5,)),
+        controls.open_tab("tab", {"first": "One", "second": "Two"})[0],
+        controls.one_page("page", "abcde", 2),
     )
 
 
 @pytest.mark.parametrize("nonsense", ["nan", "-1", "1e999", "<b>", "0001-01-01", "\0"])
 def test_nonsense_in_the_address_gives_the_defaults(nonsense):
     app = AppTest.from_function(_controls, default_timeout=60)
-    app.query_params.update(dict.fromkeys(("lead", "height", "day", "levels"), nonsense))
-    assert app.run().session_state["values"] == (6, 2.5, date(2026, 1, 1), [0.5])
+    app.query_params.update(dict.fromkeys(("lead", "height", "day", "tab", "page"), nonsense))
+    assert app.run().session_state["values"] == (6, 2.5, date(2026, 1, 1), "first", "ab")
 
 
 def test_a_link_keeps_the_view():
@@ -77,7 +78,6 @@ def test_a_link_keeps_the_view():
     app.selectbox[0].select("3").run()
     app.number_input[0].set_value(4.125).run()
     app.date_input[0].set_value(date(2026, 3, 29)).run()
-    app.multiselect[0].select("0.9").run()
     opened = AppTest.from_function(_controls, default_timeout=60)
-    opened.query_params.update(app.query_params)
-    assert opened.run().session_state["values"] == (3, 4.125, date(2026, 3, 29), [0.5, 0.9])
+    opened.query_params.update(app.query_params, tab="second", page="3")
+    assert opened.run().session_state["values"] == (3, 4.125, date(2026, 3, 29), "second", "e")

@@ -7,7 +7,7 @@ import pytest
 import streamlit as st
 from streamlit.testing.v1 import AppTest
 
-from dashboard.viewer import SESSION_COOKIE
+from dashboard.web.cookies import SESSION_COOKIE
 from tests.support.browser import app_pages, go_within_app, wait_until_drawn
 from tests.support.demo import HOSTILE
 
@@ -58,7 +58,7 @@ def test_every_page_has_its_rights_written_down():
 
 @pytest.mark.parametrize("kind", OPEN_TO)
 def test_pages_open_for_their_roles_only_and_credit_the_data(visit, visitors, kind):
-    refusal = "Your role does not have this page" if OPEN_TO[kind] else "You are not signed in"
+    refusal = "Your role does not have this page" if OPEN_TO[kind] else "You are not logged in"
     for entry in app_pages():
         sent = visit(visitors[kind], entry)
         allowed = entry.path in OPEN_TO[kind]

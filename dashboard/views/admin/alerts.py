@@ -13,6 +13,7 @@ from db import webhook
 from db.alert_rules import Rule, add_rule, list_rules
 from db.alerts import active_alerts, remove_rule
 from db.portfolios import Target
+from db.webhook_delivery import send_test
 from forecasting.clock import HORIZON_H
 from forecasting.products.exceedance import THRESHOLD_UNITS
 from forecasting.products.trader_request import Quantity
@@ -51,7 +52,7 @@ def _rules(page: Page) -> None:
         removing = st.button("Remove rule", disabled=chosen is None)
     if removing and chosen:
         with refusals():
-            with change(page, "rule.remove", names[chosen], {"rule": chosen}) as connection:
+            with change(page, "alert.remove", names[chosen], {"rule": chosen}) as connection:
                 remove_rule(connection, chosen, page.now)
             done("The rule is removed, and its alerts are closed.")
 
@@ -70,7 +71,7 @@ def _add(page: Page) -> None:
             horizon = st.number_input("Within (h)", 1, HORIZON_H, 48, width=160)
         if st.form_submit_button("Add rule", type="primary"):
             terms = {"variable": variable, "threshold": threshold, "probability": percent / 100, "horizon_h": horizon}
-            with change(page, "rule.add", key, terms) as connection:
+            with change(page, "alert.add", key, terms) as connection:
                 add_rule(connection, targets[key], variable, threshold, percent / 100, horizon, page.user.name)
             done("The rule is checked from the next cycle on.")
 
@@ -86,14 +87,11 @@ def _webhook(page: Page) -> None:
     with st.form("webhook", clear_on_submit=True), refusals():
         url = st.text_input("Webhook address", type="password", autocomplete="off", placeholder="https://")
         if st.form_submit_button("Set webhook", type="primary"):
-            with change(page, "webhook.set", "webhook") as connection:
+            with change(page, "alert.webhook.set", "webhook") as connection:
                 webhook.set_webhook(connection, url, page.user.name)
             done("The webhook is set.")
-    if setting and confirmed("Clear the webhook", "Messages that still wait are dropped.", "clear webhook"):
-        with refusals():
-            with change(page, "webhook.clear", "webhook") as connection:
-                webhook.clear_webhook(connection)
-            done("The webhook is cleared.")
+    if setting:
+        _test_or_clear(page)
     rows = []
     for row in messages.to_dict("records"):
         state = badge("Waiting", "warn") if pd.notna(row["next_attempt_at"]) else badge("Given up", "bad")
@@ -102,3 +100,20 @@ def _webhook(page: Page) -> None:
         rows.append((format_time(row["queued_at"], page.zone), row["type"], state, row["attempts"], error))
     if rows:
         show_table(["Queued", "Message", "State", "Attempts", "Last error"], rows)
+
+
+def _test_or_clear(page: Page) -> None:
+    with st.container(horizontal=True):
+        testing = st.button("Send a test message")
+        clearing = confirmed("Clear the webhook", "Messages that still wait are dropped.", "clear webhook")
+    with refusals():
+        if testing:
+            # Recorded first: a message that gets no answer may still have arrived.
+            with change(page, "alert.webhook.test", "webhook"):
+                pass
+            send_test(page.engine)
+            st.success("The webhook took the message.")
+        if clearing:
+            with change(page, "alert.webhook.clear", "webhook") as connection:
+                webhook.clear_webhook(connection)
+            done("The webhook is cleared.")

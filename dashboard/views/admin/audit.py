@@ -2,9 +2,8 @@
 
 import streamlit as st
 
-from dashboard.desks.cells import wrapped
 from dashboard.shell.controls import choose, text_field
-from dashboard.shell.markup import show_table
+from dashboard.shell.markup import show_table, wrapped
 from dashboard.shell.page import Page
 from dashboard.shell.text import format_time
 from db.audit import list_entries

@@ -4,11 +4,10 @@ from datetime import datetime, timedelta
 
 import streamlit as st
 
-from dashboard.desks.cells import wrapped
 from dashboard.operators.freshness import REFRESH_S, state_badges
 from dashboard.operators.tables import say_no_sites
 from dashboard.shell.controls import target_label
-from dashboard.shell.markup import Html, badge, joined, note, show_table
+from dashboard.shell.markup import Html, badge, joined, note, show_table, wrapped
 from dashboard.shell.page import Page, live
 from dashboard.shell.text import format_age
 from db.feed_polls import Feed, FeedState, feed_states

@@ -6,11 +6,10 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from dashboard.desks.cells import wrapped
 from dashboard.desks.changes import change, done, refusals, show_outcome
 from dashboard.operators.tables import say_no_sites
 from dashboard.shell.controls import choose, choose_target
-from dashboard.shell.markup import Html, badge, show_table
+from dashboard.shell.markup import Html, badge, show_table, wrapped
 from dashboard.shell.page import Page
 from dashboard.shell.text import format_time
 from db.networks import Slot

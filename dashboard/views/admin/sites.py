@@ -5,12 +5,13 @@ from zoneinfo import available_timezones
 import streamlit as st
 
 from dashboard.desks.changes import change, confirmed, done, refusals, show_outcome, start_run
-from dashboard.shell.controls import choose_target
+from dashboard.shell.controls import choose_target, target_label
 from dashboard.shell.markup import badge, show_table
 from dashboard.shell.page import Page
 from dashboard.views.admin.farms import edit_farm, edit_portfolios
 from db.farms import farm_versions
 from db.glances import read_farms
+from db.neighbours import neighbours_of, set_neighbours
 from db.settings import load_settings
 from db.sites import Site, add_site, checked_key, find_site, list_sites, retire_site
 from forecasting.errors import SwellcastError
@@ -35,11 +36,11 @@ def show(page: Page) -> None:
         )
         for site in sites
     ]
-    with st.container(height=400 if len(rows) > 8 else "content", border=False):
-        if rows:
+    if rows:
+        with st.container(height=400 if len(rows) > 8 else "content", border=False):
             show_table(["Key", "Name", "NDBC station", "Latitude, longitude", "Farm", "State"], rows)
-        else:
-            st.info("There are no sites yet. Add the first one below.")
+    else:
+        st.info("There are no sites yet. Add the first one below.")
     adding, changing, portfolios = st.tabs(["Add a site", "Change a site or its farm", "Portfolios"])
     zones = ["UTC", *sorted(available_timezones() - {"UTC"})]
     with adding:
@@ -50,6 +51,8 @@ def show(page: Page) -> None:
             place, plant = st.columns([2, 3], gap="large")
             with place:
                 _edit(page, site, zones)
+                if site.active:
+                    _edit_neighbours(page, site)
             with plant:
                 edit_farm(page, site, farms.get(site.id))
     with portfolios:
@@ -87,13 +90,26 @@ def _edit(page: Page, site: Site, zones: list[str]) -> None:
         name = st.text_input("Name", site.name)
         zone = st.selectbox("Local time zone", zones, zones.index(site.time_zone))
         if st.form_submit_button("Save site" if site.active else "Put back in service", type="primary"):
-            action = "site.update" if site.active else "site.restore"
+            action = "site.change" if site.active else "site.restore"
             with change(page, action, site.key, {"name": name, "time_zone": zone}) as connection:
                 add_site(connection, site.key, name=name, time_zone=zone, simulated=site.simulated)
             done(f"{site.key} is saved.")
     consequence = f"No more forecasts are made for {site.key}, and any portfolio will lack it. Its data stays."
     if site.active and confirmed("Retire the site", consequence, f"retire {site.id}"):
         with refusals():
-            with change(page, "site.retire", site.key) as connection:
+            with change(page, "site.remove", site.key) as connection:
                 retire_site(connection, site.key)
             done(f"{site.key} is retired.")
+
+
+def _edit_neighbours(page: Page, site: Site) -> None:
+    others = {each.key: each for each in page.sites if each.id != site.id and each.simulated == site.simulated}
+    with page.engine.connect() as connection:
+        held = [key for key in neighbours_of(connection, [site], page.now).get(site.id, []) if key in others]
+    with st.form(f"neighbours {site.id}"), refusals():
+        keys = st.multiselect("Neighbours", others, held, format_func=lambda key: target_label(others[key]))
+        st.caption("They stand in while this buoy is silent, if a training finds that they beat its own fallback.")
+        if st.form_submit_button("Save neighbours"):
+            with change(page, "site.neighbours.set", site.key, {"neighbours": keys}) as connection:
+                set_neighbours(connection, site, keys, page.now)
+            done("The next training tries these neighbours." if keys else f"{site.key} has no neighbours now.")

@@ -1,12 +1,12 @@
-"""Who may sign in, in which role, and for which sites?"""
+"""Who may log in, in which role, and for which sites?"""
 
 from typing import Any
 
 import streamlit as st
 
-from dashboard.desks.address import origin
 from dashboard.desks.changes import change, confirmed, done, refusals, show_outcome
 from dashboard.desks.tokens import show_tokens
+from dashboard.shell.controls import origin
 from dashboard.shell.markup import badge, show_table
 from dashboard.shell.page import Page
 from db.logins import new_link
@@ -49,12 +49,12 @@ def show(page: Page) -> None:
 def _change(page: Page, user: User, keys: dict[int, str]) -> None:
     with st.form(f"user {user.id}"), refusals():
         rights = _ask_rights(user, keys)
-        rights["disabled"] = st.checkbox("Disabled: no sign-in, and no token works", user.disabled)
+        rights["disabled"] = st.checkbox("Disabled: no login, and no token works", user.disabled)
         if st.form_submit_button("Save user", type="primary"):
-            with change(page, "user.update", user.name, rights) as connection:
+            with change(page, "user.change", user.name, rights) as connection:
                 update_user(connection, user, **_checked(rights))
             done(f"{user.name} is changed.")
-    if confirmed("Make a password link", f"Whoever has the link can sign in as {user.name}.", f"link {user.id}"):
+    if confirmed("Make a password link", f"Whoever has the link can log in as {user.name}.", f"link {user.id}"):
         with refusals():
             with change(page, "user.link", user.name) as connection:
                 link = new_link(connection, user, origin())

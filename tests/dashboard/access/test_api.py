@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ from scipy.stats import lognorm
 
 from dashboard.api.files import Files
 from dashboard.api.links import export_path, export_request
+from db.alert_rules import add_rule
+from db.alerts import recent_events, store_event
 from db.exports import export
 from db.farms import set_farm
 from db.partitions import ensure_partitions
@@ -15,8 +19,9 @@ from db.power_forecasts import store_power
 from db.sessions import open_session
 from db.tokens import list_tokens, revoke_token
 from db.users import update_user
-from forecasting.clock import LEADS_H
+from forecasting.clock import LEADS_H, to_hour
 from forecasting.known import Status
+from forecasting.products.alerts import Ending, Event
 from forecasting.products.devices import generic_device
 from forecasting.products.farm import Farm
 from forecasting.products.power import PowerPaths
@@ -62,6 +67,33 @@ def test_a_portfolio_keeps_the_secrets_of_sites_that_left_it(engine, caller, sit
     for route in ("exports", "forecasts"):
         path = f"{API}/{route}/coast?variable=power&issue_time=2025-10-24T09:00Z&revision="
         assert [desk.get(f"{path}{revision}").status_code for revision in (1, 2)] == [404, 200]
+
+
+@pytest.mark.parametrize(("state", "ending"), [("active", None), ("past", Ending.PASSED)])
+def test_a_portfolios_alerts_are_kept_from_who_may_not_see_all_that_it_held(engine, caller, sites, state, ending):
+    first, mw = pd.Timestamp("2025-10-24T09:00Z"), np.ones((20, len(LEADS_H)))
+    ensure_partitions(engine, first)
+    with engine.begin() as connection:
+        set_farm(connection, sites[0], Farm(generic_device(), 1))
+        portfolio = set_portfolio(connection, "coast", ["ours"])
+        rule = add_rule(connection, portfolio, "power", 1, 0.5, 48, "ada")
+        for hours, keys, chance in ((0, ["ours"], 0.6), (3, ["ours", "theirs"], 0.9)):
+            issue = first + pd.Timedelta(hours=hours)
+            made = {"model_version": "1", "status": Status.OK, "members": dict.fromkeys(keys)}
+            store_power(connection, portfolio, issue, 1, PowerPaths(mw, mw < 0, 2.0), **made)
+            hour = to_hour(issue)
+            event = Event(None, hour + 1, hour + 2, hour + 1, chance, hour, ending)
+            store_event(connection, rule, None, replace(event, ending=None), issue, "ok")
+            if ending:
+                [*_, opened] = recent_events(connection, rule, issue)
+                store_event(connection, rule, opened, replace(opened, ending=ending), issue)
+    everyone, desk = caller("trader"), caller("trader", ["ours"])
+
+    def chances(client, query=""):
+        return sorted(alert["chance"] for alert in client.get(f"{API}/alerts?state={state}{query}").json())
+
+    assert chances(everyone) == pytest.approx([0.6, 0.9])
+    assert chances(desk) == chances(desk, "&target=coast&limit=1") == pytest.approx([0.6])
 
 
 def test_an_export_is_the_commands_and_follows_each_revision(engine, caller, publish):
@@ -152,10 +184,11 @@ def test_without_postgres_the_answer_is_503(browser, settings):
     assert "The database does not answer" in answers[-1].text
 
 
-def test_the_latest_csv_is_rendered_before_anyone_asks(engine, sites, publish):
+def test_the_latest_csv_is_rendered_before_the_server_starts(settings, engine, sites, publish):
     files, request = Files(), ExportRequest.parse(target="ours")
     publish()
-    files.prepare(engine)
+    with files.kept_prepared(settings):
+        pass
     with engine.connect() as connection:
         expected = export(connection, request).content
         connection.exec_driver_sql("ALTER TABLE forecast_quantiles RENAME TO out_of_reach")

@@ -72,12 +72,22 @@ def test_a_form_needs_its_proof_and_our_origin(browser, ann):
 
 
 def test_known_and_unknown_names_are_refused_and_limited_alike(browser, ann, monkeypatch):
-    monkeypatch.setattr(logins, "FAILURES_A_NAME", 2)
+    monkeypatch.setattr(logins, "FAILURES_A_NAME_AND_ADDRESS", 2)
     client = browser()
     known, unknown = ([client.submit("/login", name=name, password="no") for _ in range(3)] for name in ("ann", "bob"))
     assert [answer.status_code for answer in known] == [answer.status_code for answer in unknown] == [401, 401, 429]
     assert [answer.text.replace('"ann"', '"bob"') for answer in known] == [answer.text for answer in unknown]
-    assert browser(address="127.0.0.2").submit("/login", **ANN).status_code == 429
+    assert client.submit("/login", **ANN).status_code == 429
+    assert browser(address="127.0.0.2").submit("/login", **ANN).status_code == 303
+
+
+def test_failures_from_many_addresses_shut_a_name_out_except_where_it_has_logged_in(engine, ann, monkeypatch):
+    monkeypatch.setattr(logins, "FAILURES_A_NAME", 2)
+    assert logins.log_in(engine, "ann", PASSWORD, "127.0.0.1")
+    assert [logins.log_in(engine, "ann", "no", f"127.0.0.{n}") for n in (2, 3)] == [None, None]
+    with pytest.raises(logins.TooManyFailuresError):
+        logins.log_in(engine, "ann", PASSWORD, "127.0.0.4")
+    assert logins.log_in(engine, "Ann", PASSWORD, "127.0.0.1")
 
 
 def test_parallel_failures_from_one_address_stop_at_the_limit_until_they_age(engine, ann, monkeypatch):

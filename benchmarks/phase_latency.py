@@ -22,11 +22,13 @@ from threadpoolctl import threadpool_limits
 from torch import nn
 
 from forecasting.phase import WaveStream
+from forecasting.phase.backtest import deployed
 from forecasting.phase.base import PhaseOptions, model_class
 from forecasting.phase.jonswap import TYPICAL, simulate
 from forecasting.phase.networks import LstmEnsemble
+from forecasting.phase.probe_files import Probe
 from forecasting.phase.records import Record
-from forecasting.phase.storage import SavedModel, Seen, Sensor, save_model
+from forecasting.phase.storage import Sensor, save_model
 from forecasting.phase.windows import Layout, split
 
 SAMPLES, PEER_SAMPLES, DRAWS = 1000, 200, 100
@@ -50,13 +52,13 @@ def report(
 
 
 def measure(name: str, record: Record, layout: Layout, sensor: Sensor) -> None:
-    training, calibration, _ = split([record], layout)
+    training, calibration, _ = parts = split([record], layout)
     options = PhaseOptions({"epochs": 1, "epoch_size": 64})
     model = model_class(name).fit(training[::4], calibration[::4], layout, options)
     rows = np.column_stack([record.times_s, record.source, record.target])[: layout.window_steps + SAMPLES].tolist()
     title = f"{name}, {layout.window_steps} in and {len(layout.leads)} out"
     with tempfile.TemporaryDirectory() as scratch:
-        save_model(path := Path(scratch, "model"), SavedModel(model, sensor, Seen.of(training)))
+        save_model(path := Path(scratch, "model"), deployed(model, Probe([record], sensor), parts))
         stream = WaveStream(path)
         gc.freeze()
         report(f"{title}, push", lambda row: stream.push(row[1], row[0], observed=row[2]), rows, layout.window_steps)

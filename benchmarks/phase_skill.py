@@ -9,9 +9,9 @@ import time
 from pathlib import Path
 
 from forecasting.neural.gaussian import std_scale
-from forecasting.phase.backtest import overall_scores, scores
+from forecasting.phase.backtest import as_streamed, deployed, scores
 from forecasting.phase.base import PhaseOptions, model_class
-from forecasting.phase.probe_files import read_records
+from forecasting.phase.probe_files import read_probe
 from forecasting.phase.windows import Layout, split
 
 MODELS = ("linear", "nn", "lstm-ensemble")
@@ -24,21 +24,23 @@ CASES = {
 
 
 def main(data: Path, cases: list[str]) -> None:
-    print("| Record | Model | R² | AUCE | 95 % cover | AUCE, likelihood's scale | Its 95 % cover | Training, CPU s |")
-    print("|---" * 8 + "|")
+    print("| Record | Model | R² | AUCE, 95 % cover | Without tracking | The paper's scaling | Training, CPU s |")
+    print("|---" * 7 + "|")
     for case in cases:
         pattern, column, rate_hz, window_s, horizon_s = CASES[case]
-        records = read_records(sorted((data / "phase").glob(pattern)), column, rate_hz=rate_hz)
+        probe = read_probe(sorted((data / "phase").glob(pattern)), column, rate_hz=rate_hz)
         layout = Layout.from_seconds(rate_hz, window_s, horizon_s)
-        training, calibration, test = split(records, layout)
+        training, calibration, test = parts = split(probe.records, layout)
         for name in MODELS:
             kind, started = model_class(name), time.process_time()
             model = kind.fit(training, calibration, layout, PhaseOptions())
-            seconds, own = time.process_time() - started, overall_scores(model, test)
+            saved = deployed(model, probe, parts)
+            seconds = time.process_time() - started
             factor = std_scale(*model.predict(calibration.source)[:2], calibration.target)
             mean, sd, *_ = model.predict(test.source)
-            paper = scores(test.target, mean, sd * factor)
-            cells = [f"{own['r2']:.4f}", *(f"{each[key]:.3f}" for each in (own, paper) for key in ("auce", "cover95"))]
+            tracked = as_streamed(saved, probe.records, test).sd
+            results = [scores(test.target, mean, each) for each in (tracked, sd, sd * factor)]
+            cells = [f"{results[0]['r2']:.4f}", *(f"{each['auce']:.3f}, {each['cover95']:.3f}" for each in results)]
             print(f"| {case} | `{name}` | {' | '.join(cells)} | {seconds:.0f} |", flush=True)
 
 

@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from forecasting.phase import Doubt, WaveForecast, WaveStream
+from forecasting.phase.backtest import deployed
 from forecasting.phase.base import PhaseOptions
 from forecasting.phase.linear import Linear
 from forecasting.phase.probe_files import read_probe
-from forecasting.phase.storage import SavedModel, Seen
+from forecasting.phase.storage import SavedModel
 from forecasting.phase.windows import Layout, split
 
 CASES = (
@@ -42,10 +43,10 @@ def delay(saved: SavedModel, samples: np.ndarray, first: int, values: np.ndarray
 def main() -> None:
     data = Path(sys.argv[1] if len(sys.argv) > 1 else os.environ["SWELLCAST_TEST_DATA"]) / "phase"
     for pattern, column, from_column, rate_hz, window_s, horizon_s in CASES:
-        records, sensor = read_probe(sorted(data.glob(pattern)), column, from_column, rate_hz)
+        records, _ = probe = read_probe(sorted(data.glob(pattern)), column, from_column, rate_hz)
         layout = Layout.from_seconds(records[0].rate_hz, window_s, horizon_s)
-        training, calibration, _ = split(records, layout)
-        saved = SavedModel(Linear.fit(training, calibration, layout, PhaseOptions()), sensor, Seen.of(training))
+        parts = split(records, layout)
+        saved = deployed(Linear.fit(parts.training, parts.calibration, layout, PhaseOptions()), probe, parts)
         samples = np.concatenate([np.column_stack([each.times_s, each.source, each.target]) for each in records])
         held_out = samples[round(0.9 * len(samples)) :]
         answers = [each for each in run(saved, held_out) if np.isfinite(each.mean).all()]

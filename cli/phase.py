@@ -49,10 +49,10 @@ def _fit_command(
     """`backtest` and `train` differ only in what they write, so a saved model is the very one that was scored."""
     from cli.arguments import refuse_overwrite
     from cli.progress import progress
-    from forecasting.phase.backtest import score_table, write_forecasts
+    from forecasting.phase.backtest import as_streamed, deployed, score_table, write_forecasts
     from forecasting.phase.base import model_class
     from forecasting.phase.probe_files import read_probe
-    from forecasting.phase.storage import SavedModel, Seen, dump_model
+    from forecasting.phase.storage import dump_model
     from forecasting.phase.windows import Layout, split
 
     saves = context.command.name == "train"
@@ -60,6 +60,10 @@ def _fit_command(
         raise SwellcastError("phase train needs --out FILE for the model")
     if reconstruct and from_column in (None, column):
         raise SwellcastError("--reconstruct needs another probe as --from-column: a sensor's own past is known")
+    if model == "lwt" and from_column in (None, column):
+        raise SwellcastError(
+            "lwt carries waves from one probe to another, so it needs the upstream one as --from-column"
+        )
     kind, options = model_class(model), _options(network, seed, distance, depth)
     refuse_overwrite(out, files)
     probe = read_probe(files, column, from_column, rate, reading, hydrostatic)
@@ -72,9 +76,10 @@ def _fit_command(
         stream = stack.enter_context(replacing(out)) if out else None
         with progress(f"Training {model}") as advance:
             fitted = kind.fit(parts.training, parts.calibration, layout, options, advance)
-        prediction = fitted.predict(parts.test.source)
+        saved = deployed(fitted, probe, parts)
+        prediction = as_streamed(saved, probe.records, parts.test)
         if stream and saves:
-            stream.write(dump_model(SavedModel(fitted, probe.sensor, Seen.of(parts.training))))
+            stream.write(dump_model(saved))
         elif stream:
             names = [str(csv_cell(record.name)) for record in probe.records]
             write_forecasts(stream, names, parts.test, prediction, layout)
@@ -118,10 +123,10 @@ def sweep(
     trials = sweeping.plan(
         baseline, _numbers("--windows", windows), _numbers("--horizons", horizons), list(map(int, counts))
     )
-    records = read_probe(files, column, from_column, rate, reading, hydrostatic).records
+    probe = read_probe(files, column, from_column, rate, reading, hydrostatic)
     say(f"Training {len(trials)} ensembles")
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    for place, row in enumerate(sweeping.sweep(records, trials, options)):
+    for place, row in enumerate(sweeping.sweep(probe, trials, options)):
         if not place:
             writer.writerow(row)
         writer.writerow(f"{value:.4g}" if isinstance(value, float) else value for value in row.values())

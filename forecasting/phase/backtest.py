@@ -1,4 +1,4 @@
-"""Scores of a wave-by-wave model on held-out windows, and its forecasts as a table."""
+"""A fitted model made ready for use, its forecasts on held-out windows, and their scores."""
 
 from collections.abc import Sequence
 from typing import BinaryIO
@@ -11,11 +11,27 @@ from scipy.special import ndtr
 
 from forecasting.distribution import Floats
 from forecasting.phase.base import PhaseModel, Prediction
-from forecasting.phase.windows import Layout, Windows
+from forecasting.phase.probe_files import Probe
+from forecasting.phase.records import Record
+from forecasting.phase.storage import SavedModel, Seen
+from forecasting.phase.tracking import Tracking
+from forecasting.phase.windows import Layout, Split, Windows
 from forecasting.verification.calibration import auce, coverage
 
 _COLUMNS = ("record", "origin_s", "lead_s", "observed", "mean", "sd")
 _WINDOWS_AT_ONCE = 4096
+
+
+def deployed(model: PhaseModel, probe: Probe, parts: Split) -> SavedModel:
+    """With all that a stream needs. Only one sensor's errors are tracked, as a point downstream may have no gauge."""
+    tracking = None if probe.sensor.from_column else Tracking.fit(model, probe.records, parts.calibration)
+    return SavedModel(model, probe.sensor, Seen.of(parts.training), tracking)
+
+
+def as_streamed(saved: SavedModel, records: Sequence[Record], windows: Windows) -> Prediction:
+    """What a stream of these records answers at these windows."""
+    prediction = saved.model.predict(windows.source)
+    return prediction.scaled(saved.tracking.factors(saved.model, records, windows)) if saved.tracking else prediction
 
 
 def scores(observed: Floats, mean: Floats, sd: Floats) -> dict[str, float]:
@@ -31,6 +47,7 @@ def scores(observed: Floats, mean: Floats, sd: Floats) -> dict[str, float]:
 
 
 def overall_scores(model: PhaseModel, windows: Windows) -> dict[str, float]:
+    """Of the model alone, without tracking."""
     prediction = model.predict(windows.source)
     return scores(windows.target, prediction.mean, prediction.sd)
 

@@ -30,6 +30,12 @@ class Prediction(NamedTuple):
     aleatory_sd: Floats | None = None
     epistemic_sd: Floats | None = None
 
+    def scaled(self, factors: Floats) -> "Prediction":
+        """With every standard deviation times its window's factor."""
+        by_window = factors.reshape(-1, 1)
+        aleatory, epistemic = (None if each is None else each * by_window for each in self[2:])
+        return Prediction(self.mean, self.sd * by_window, aleatory, epistemic)
+
 
 @dataclass(frozen=True)
 class PhaseOptions:

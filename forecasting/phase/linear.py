@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import ndtri
 
 from forecasting.distribution import Floats
 from forecasting.errors import TrainingError
 from forecasting.phase.base import PhaseModel, PhaseOptions, Prediction, Progress
+from forecasting.phase.scaling import interval_scale
 from forecasting.phase.storage import pack, unpack
 from forecasting.phase.windows import Layout, Windows
 from forecasting.phase.zone import WIDTH_95, predictable_zone
@@ -18,7 +18,6 @@ _PENALTIES = np.logspace(-9, 0, 19)
 # Shares of the usual spread, so that a flat window or an exact fit divides nothing by zero.
 _LEAST_SPREAD = 0.02
 _LEAST_SD = 1e-6
-_LEVELS = np.arange(1, 100) / 100
 
 
 @dataclass(frozen=True)
@@ -76,15 +75,6 @@ class Linear(PhaseModel):
         about, arrays = unpack(blob)
         fields: dict[str, Any] = arrays | about | {"zone_s": about["zone_s"] and tuple(about["zone_s"])}
         return cls(layout, **fields)
-
-
-def interval_scale(mean: Floats, sd: Floats, observed: Floats) -> float:
-    """STD scaling by the least AUCE. With Lee et al.'s likelihood, a few steep waves widen every interval."""
-    sizes = np.sort(np.abs((observed - mean) / sd), axis=None)
-    half_widths = ndtri((1 + _LEVELS) / 2)
-    candidates = np.maximum(np.quantile(sizes, _LEVELS) / half_widths, _LEAST_SD)
-    covers = np.searchsorted(sizes, candidates[:, None] * half_widths) / len(sizes)
-    return float(candidates[np.abs(covers - _LEVELS).mean(axis=1).argmin()])
 
 
 def zone_of(layout: Layout, sd: Floats, windows: Windows) -> tuple[float, float] | None:

@@ -13,7 +13,8 @@ from forecasting.neural.examples import Examples, Inputs
 from forecasting.neural.settings import NetworkSettings
 from forecasting.neural.storage import dump_ensemble, load_ensemble
 from forecasting.phase.base import PhaseModel, PhaseOptions, Prediction, Progress
-from forecasting.phase.linear import Linear, interval_scale, zone_of
+from forecasting.phase.linear import Linear, zone_of
+from forecasting.phase.scaling import interval_scale
 from forecasting.phase.storage import pack, unpack
 from forecasting.phase.windows import Layout, Windows
 

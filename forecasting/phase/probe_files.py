@@ -76,6 +76,7 @@ def read_probe(
     """Records in the order given, or by date if all have one. `rate_hz` is by default the first file's own."""
     if rate_hz is not None and not 1e-3 <= rate_hz <= 1e5:
         raise SwellcastError(f"--rate must be 0.001 to 100000 Hz, not {rate_hz:g}")
+    from_column = None if from_column == column else from_column
     names = [column, from_column] if from_column else [column]
     files = [_read_file(Path(path), names, rate_hz, options) for path in paths]
     if all(file.times_s[0] > _DATED_S for file in files):

@@ -1,5 +1,6 @@
 """A trained model as one safetensors file with a JSON header, so loading runs no code."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -13,10 +14,12 @@ from safetensors.numpy import load, save
 
 from forecasting.errors import InputError, SwellcastError
 from forecasting.phase.base import PhaseModel, model_class
+from forecasting.phase.tracking import Tracking
 from forecasting.phase.windows import Layout, Windows
 from forecasting.sources.files import read_content
 
 FORMAT = 1
+_KIND = "swellcast phase model"
 _HEADER = "header.json"
 
 
@@ -55,6 +58,7 @@ class SavedModel(NamedTuple):
     model: PhaseModel
     sensor: Sensor
     seen: Seen
+    tracking: Tracking | None = None
 
 
 def pack(about: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> bytes:
@@ -69,9 +73,18 @@ def unpack(blob: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
 
 
 def dump_model(saved: SavedModel) -> bytes:
-    model, sensor, seen = saved
-    about = {"layout": asdict(model.layout), "sensor": asdict(sensor), "seen": asdict(seen)}
-    return pack({"format": FORMAT, "model": model.name} | about, {"model": np.frombuffer(model.dump(), np.uint8)})
+    """Wrapped with a checksum, as safetensors would load a changed weight without a word."""
+    model, sensor, seen, tracking = saved
+    about = {
+        "model": model.name,
+        "layout": asdict(model.layout),
+        "sensor": asdict(sensor),
+        "seen": asdict(seen),
+        "tracking": tracking and asdict(tracking),
+    }
+    content = pack(about, {"model": np.frombuffer(model.dump(), np.uint8)})
+    wrapper = {"kind": _KIND, "format": FORMAT, "sha256": hashlib.sha256(content).hexdigest()}
+    return pack(wrapper, {"content": np.frombuffer(content, np.uint8)})
 
 
 def save_model(path: str | Path, saved: SavedModel) -> None:
@@ -79,14 +92,25 @@ def save_model(path: str | Path, saved: SavedModel) -> None:
 
 
 def load_model(path: str | Path) -> SavedModel:
-    content = read_content(path)
+    blob = read_content(path)
     try:
-        about, arrays = unpack(content)
-        if about["format"] > FORMAT:
-            raise SwellcastError(f"has format {about['format']}, from a newer release")
+        about, arrays = unpack(_unwrapped(blob))
         model = model_class(about["model"]).load(arrays["model"].tobytes(), Layout(**about["layout"]))
-        return SavedModel(model, Sensor(**about["sensor"]), Seen(**about["seen"]))
+        tracking = about["tracking"] and Tracking(**about["tracking"])
+        return SavedModel(model, Sensor(**about["sensor"]), Seen(**about["seen"]), tracking)
     except SwellcastError as error:
         raise InputError(path, str(error)) from None
     except (SafetensorError, KeyError, ValueError, TypeError, RuntimeError):
         raise InputError(path, "is not a model from `swellcast phase train`, or is damaged") from None
+
+
+def _unwrapped(blob: bytes) -> bytes:
+    wrapper, arrays = unpack(blob)
+    if wrapper["kind"] != _KIND:
+        raise SwellcastError("is not a model from `swellcast phase train`")
+    if wrapper["format"] > FORMAT:
+        raise SwellcastError(f"has format {wrapper['format']}, from a newer release")
+    content = arrays["content"].tobytes()
+    if hashlib.sha256(content).hexdigest() != wrapper["sha256"]:
+        raise SwellcastError("is damaged: its checksum does not match; copy or train it again")
+    return content

@@ -11,6 +11,7 @@ from forecasting.distribution import Floats
 from forecasting.errors import SwellcastError
 from forecasting.phase.records import Resampler
 from forecasting.phase.storage import SavedModel, load_model
+from forecasting.phase.tracking import Tracker
 from forecasting.phase.trust import Doubt, ErrorWatch, SensorWatch, outside_training
 
 # No sensor reads this much, and its square still fits single precision.
@@ -46,7 +47,8 @@ class WaveStream:
     def __init__(self, model: str | Path | SavedModel, *, level: float = 0.95) -> None:
         if not 0 < level < 1:
             raise SwellcastError(f"the interval's level must lie between 0 and 1, as 0.95 does, not {level:g}")
-        self._model, self._sensor, self._seen = model if isinstance(model, SavedModel) else load_model(model)
+        saved = model if isinstance(model, SavedModel) else load_model(model)
+        self._model, self._sensor, self._seen, self._tracking = saved
         if self._model.name == "lstm-ensemble":
             from forecasting.phase.stream_ensemble import for_single_windows  # it imports torch
 
@@ -86,6 +88,11 @@ class WaveStream:
         if self._resampler.breaks(time_s):
             self._restart(Doubt.GAP)
         doubts = self._sensor_watch.push(time_s, value)
+        if doubts:
+            # A faulty sensor's errors say nothing of the sea.
+            self._forget_errors()
+        if self._tracker:
+            self._tracker.push(time_s, value)
         if self._error_watch.push(time_s, self._scaled(observed) if self._sensor.from_column else value):
             doubts.append(Doubt.LARGE_ERRORS)
         window = self._resampler.push(time_s, value)
@@ -102,12 +109,17 @@ class WaveStream:
         self._filling = why
         self._resampler.reset()
         self._sensor_watch, self._error_watch = SensorWatch(self._model.layout), ErrorWatch(self._model.layout)
+        self._forget_errors()
+
+    def _forget_errors(self) -> None:
+        self._tracker = Tracker(self._tracking, self._model.layout) if self._tracking else None
 
     def _forecast(self, time_s: float, window: Floats, doubts: list[Doubt]) -> WaveForecast:
         with np.errstate(all="ignore"):
-            mean, sd, aleatory, epistemic = self._model.predict(window[None])
-        if not (np.isfinite(mean).all() and np.isfinite(sd).all()):
+            prediction = self._model.predict(window[None])
+        if not (np.isfinite(prediction.mean).all() and np.isfinite(prediction.sd).all()):
             return self._no_forecast(time_s, Doubt.OUTSIDE_TRAINING, *doubts)
+        mean, sd, aleatory, epistemic = self._tracker.scaled(time_s, prediction) if self._tracker else prediction
         self._error_watch.expect(time_s, mean[0], sd[0])
         return WaveForecast(
             time_s=time_s,

@@ -18,7 +18,7 @@ def replay_file(
     """Of the file's last record, with its gaps. Without `start_s` it takes the end, which training holds out."""
     if not seconds > 0:
         raise SwellcastError(f"--seconds must be above zero, not {seconds:g}")
-    model, own, _ = saved
+    model, own = saved.model, saved.sensor
     rate_hz = rate_hz or model.layout.rate_hz
     records, sensor = read_probe([path], own.column, own.from_column, rate_hz, options, hydrostatic=own.scale != 1)
     if (sensor.unit and own.unit and sensor.unit != own.unit) or not math.isclose(sensor.scale, own.scale):

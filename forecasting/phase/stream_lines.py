@@ -43,9 +43,9 @@ class LineReader:
     """Takes a header that names the model's column, or else `value`, `time,value` or `time,upstream,downstream`."""
 
     def __init__(self, saved: SavedModel, column: str | None = None, rate_hz: float | None = None) -> None:
-        model, self._sensor, self._seen = saved
+        self._sensor, self._seen = saved.sensor, saved.seen
         self._name = column or self._sensor.from_column or self._sensor.column
-        self._given_hz, self._model_hz = rate_hz, model.layout.rate_hz
+        self._given_hz, self._model_hz = rate_hz, saved.model.layout.rate_hz
         self._columns: _Columns | None = None
         self._guess: _Columns | None = None
         self._record: str | None = None

@@ -40,7 +40,7 @@ class Replay:
     @classmethod
     def run(cls, saved: SavedModel, record: str, times_s: Floats, source: Floats, observed: Floats) -> Self:
         """The samples are raw, as the stream takes them."""
-        model, sensor, _ = saved
+        model, sensor = saved.model, saved.sensor
         if len(times_s) > (most := _MOST_VALUES // len(model.layout.leads)):
             raise SwellcastError(f"a replay of this model holds {most} samples, not {len(times_s)}; lower --seconds")
         stream = WaveStream(saved)

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from forecasting.phase.backtest import overall_scores
+from forecasting.phase.backtest import as_streamed, deployed, overall_scores, scores
 from forecasting.phase.base import PhaseOptions
 from forecasting.phase.networks import LstmEnsemble
-from forecasting.phase.records import Record
+from forecasting.phase.probe_files import Probe
 from forecasting.phase.windows import Layout, split
 
 
@@ -32,20 +32,22 @@ def plan(
     return [trial for trial in dict.fromkeys(trials) if trial is baseline or trial[1:] != baseline[1:]]
 
 
-def sweep(records: Sequence[Record], trials: Sequence[Trial], options: PhaseOptions) -> Iterator[dict[str, object]]:
+def sweep(probe: Probe, trials: Sequence[Trial], options: PhaseOptions) -> Iterator[dict[str, object]]:
     """A row for each trial. Choose by `calibration_r2`; the other scores are the test part's."""
-    layouts = [Layout.from_seconds(records[0].rate_hz, trial.window_s, trial.horizon_s) for trial in trials]
+    layouts = [Layout.from_seconds(probe.records[0].rate_hz, trial.window_s, trial.horizon_s) for trial in trials]
+    # A bad setting is refused before any training.
     for trial in trials:
         LstmEnsemble.settings.changed(members=trial.members)
     for trial, layout in zip(trials, layouts, strict=True):
-        training, calibration, test = split(records, layout)
+        training, calibration, test = parts = split(probe.records, layout)
         own, started = replace(options, network={**options.network, "members": trial.members}), time.process_time()
         model = LstmEnsemble.fit(training, calibration, layout, own)
         seconds = time.process_time() - started
+        mean, sd, *_ = as_streamed(deployed(model, probe, parts), probe.records, test)
         yield {
             **trial._asdict(),
             "calibration_r2": overall_scores(model, calibration)["r2"],
-            **overall_scores(model, test),
+            **scores(test.target, mean, sd),
             "auce_unscaled": overall_scores(replace(model, std_scale=1.0), test)["auce"],
             "std_scale": model.std_scale,
             "training_cpu_s": seconds,

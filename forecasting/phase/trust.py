@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from forecasting.distribution import Floats
-from forecasting.phase.records import TIME_TOLERANCE_S
+from forecasting.phase.outcomes import Outcomes
 from forecasting.phase.storage import Seen
 from forecasting.phase.windows import Layout
 
@@ -94,38 +94,24 @@ class SensorWatch:
 
 
 class ErrorWatch:
-    """Checks each prediction once its last lead has passed, against the samples that came."""
+    """Counts the far misses among the predictions whose last lead has passed."""
 
     def __init__(self, layout: Layout) -> None:
-        self._leads_s = layout.leads_s
-        self._first_s, self._last_s = min(self._leads_s.min(), 0), max(self._leads_s.max(), 0)
         self._memory_s = _MEMORY_WINDOWS * layout.window_steps / layout.rate_hz
-        self._times: deque[float] = deque()
-        self._values: deque[float] = deque()
-        self._waiting: deque[tuple[float, Floats, Floats]] = deque()
+        self._outcomes = Outcomes(layout)
         self._checks: deque[tuple[float, float]] = deque()
         self._misses = 0.0
 
     def expect(self, origin_s: float, mean: Floats, sd: Floats) -> None:
-        self._waiting.append((origin_s, mean - _MISS_SDS * sd, mean + _MISS_SDS * sd))
+        self._outcomes.expect(origin_s, mean, sd)
 
     def push(self, time_s: float, observed: float) -> bool:
         """Whether too many recent outcomes were far misses. `observed` is NaN where the point is not measured."""
-        self._times.append(time_s)
-        self._values.append(observed)
-        while self._waiting and self._waiting[0][0] + self._last_s <= time_s + TIME_TOLERANCE_S:
-            self._check(time_s, *self._waiting.popleft())
-        needed_s = (self._waiting[0][0] if self._waiting else time_s) + self._first_s
-        while len(self._times) > 1 and self._times[1] <= needed_s:
-            self._times.popleft()
-            self._values.popleft()
+        for errors in self._outcomes.push(time_s, observed):
+            if known := np.count_nonzero(np.isfinite(errors)):
+                share = float(np.count_nonzero(np.abs(errors) > _MISS_SDS) / known)
+                self._checks.append((time_s, share))
+                self._misses += share
         while self._checks and self._checks[0][0] < time_s - self._memory_s:
             self._misses -= self._checks.popleft()[1]
         return len(self._checks) >= _LEAST_CHECKS and self._misses > _MOST_MISSES * len(self._checks)
-
-    def _check(self, time_s: float, origin_s: float, low: Floats, high: Floats) -> None:
-        came = np.interp(origin_s + self._leads_s, np.array(self._times), np.array(self._values), left=math.nan)
-        if known := np.count_nonzero(np.isfinite(came)):
-            share = float(np.count_nonzero((came < low) | (came > high)) / known)
-            self._checks.append((time_s, share))
-            self._misses += share

@@ -36,7 +36,7 @@ def test_backtest_writes_the_last_tenth_and_scores_it(swellcast, probe, tmp_path
 
 def test_train_saves_a_model_in_metres(swellcast, probe, tmp_path):
     table(swellcast("phase", "train", probe, *LENGTHS, "--model", "linear", "--hydrostatic", "--out", tmp_path / "m"))
-    model, sensor, seen = load_model(tmp_path / "m")
+    model, sensor, seen, _ = load_model(tmp_path / "m")
     assert (model.layout.leads, sensor.unit) == ((1, 2, 3, 4), "m")
     assert seen.sd == pytest.approx(1000 / 2**0.5 / 10052, rel=0.02)
 
@@ -52,6 +52,13 @@ def test_sweep_varies_one_thing_at_a_time(swellcast, probe):
         ("members", 5, 1, 2),
     ]
     assert (rows["r2"] > 0.98).all()
+
+
+@pytest.mark.parametrize("probes", [(), ("--from-column", "p_pa")])
+def test_linear_theory_needs_a_second_probe(swellcast, probe, probes):
+    result = swellcast("phase", "backtest", probe, *LENGTHS, "--model", "lwt", "--distance", 9, "--depth", 9, *probes)
+    assert (result.returncode, result.stdout) == (1, "")
+    assert "needs the upstream one as --from-column" in result.stderr
 
 
 def test_an_input_is_never_overwritten(swellcast, probe):

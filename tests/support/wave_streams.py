@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from forecasting.phase.backtest import deployed
 from forecasting.phase.base import PhaseOptions, model_class
-from forecasting.phase.storage import SavedModel, Seen
+from forecasting.phase.probe_files import Probe
 from forecasting.phase.windows import Layout, split
 
 _TINY = {"hidden": 4, "head_hidden": 8, "epochs": 2, "epoch_size": 256}
@@ -20,6 +21,7 @@ def swell(times_s, seed=0, periods_s=(6, 12)):
 
 def fitted(records, sensor, name="linear", window_s=10, horizon_s=2, reconstruct_s=0):
     layout = Layout.from_seconds(records[0].rate_hz, window_s, horizon_s, reconstruct_s)
-    training, calibration, _ = split(records, layout)
+    parts = split(records, layout)
     options = PhaseOptions(_SETTINGS.get(name, {}), distance_m=30.0, depth_m=(20.0,))
-    return SavedModel(model_class(name).fit(training, calibration, layout, options), sensor, Seen.of(training))
+    model = model_class(name).fit(parts.training, parts.calibration, layout, options)
+    return deployed(model, Probe(records, sensor), parts)

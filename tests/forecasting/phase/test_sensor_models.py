@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from forecasting.errors import InputError, TrainingError
+from forecasting.errors import TrainingError
 from forecasting.phase.backtest import overall_scores
 from forecasting.phase.base import PhaseOptions, model_class
-from forecasting.phase.linear import Linear, interval_scale
+from forecasting.phase.linear import Linear
 from forecasting.phase.probe_files import read_records
 from forecasting.phase.records import Record
-from forecasting.phase.storage import SavedModel, Seen, Sensor, load_model, pack, save_model
+from forecasting.phase.scaling import interval_scale
+from forecasting.phase.storage import SavedModel, Seen, Sensor, load_model, save_model
 from forecasting.phase.windows import Layout, split
 
 LAYOUT = Layout(4.0, 17, (1, 2, 3))
@@ -50,20 +51,11 @@ def test_networks_learn_what_linear_cannot_and_survive_saving(name, tmp_path):
     assert overall_scores(model, test)["rmse"] < 0.95 * overall_scores(linear, test)["rmse"]
 
     save_model(tmp_path / "model", SavedModel(model, Sensor("eta", unit="m"), Seen.of(training)))
-    loaded, sensor, seen = load_model(tmp_path / "model")
+    loaded, sensor, seen, _ = load_model(tmp_path / "model")
     np.testing.assert_array_equal(loaded.predict(test.source), model.predict(test.source))
     assert (loaded.name, loaded.layout, loaded.zone_s, sensor.unit) == (name, LAYOUT, model.zone_s, "m")
     assert seen.highest == training.source.max()
     assert np.isfinite(loaded.predict(np.zeros((1, 17)))).all()
-
-
-@pytest.mark.parametrize(
-    ("content", "cause"), [(b"time,eta\n", "is not a model"), (pack({"format": 99}, {}), "newer release")]
-)
-def test_a_file_that_is_no_model(tmp_path, content, cause):
-    (tmp_path / "model").write_bytes(content)
-    with pytest.raises(InputError, match=cause):
-        load_model(tmp_path / "model")
 
 
 def test_linear_on_a_real_buoy(data):

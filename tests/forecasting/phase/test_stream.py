@@ -110,7 +110,7 @@ def test_errors_give_away_a_sea_of_the_same_height_and_other_periods(saved):
 
 
 def test_a_downstream_reading_checks_errors_and_changes_no_forecast(saved):
-    upstream = saved._replace(sensor=Sensor("down", "up"))
+    upstream = saved._replace(sensor=Sensor("down", "up"), tracking=None)
     last = []
     for observed in ([None] * 200, SEA[:200], SEA[:200] + 3):
         stream = WaveStream(upstream)

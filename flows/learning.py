@@ -24,19 +24,22 @@ from forecasting.quantities import Variable
 log = logging.getLogger(__name__)
 
 PUBLISHED_MODEL = Best.name
-# Reports that come this late are still learned as if they had been on time.
+# Reports and runs that come this late are still learned as if they had been on time.
 STATE_LAG = timedelta(hours=24)
 # How long stored state waits for a failing feed.
 MAX_STATE_LAG = timedelta(days=10)
 
 
 def checkpoints(connection: Connection, sites: Sequence[Site], issue_time: datetime) -> dict[int, int]:
-    """By site id, the hour up to which inputs count as settled, so that stored state may learn from them."""
+    """By site id, the hour up to which inputs count as settled, so that stored state may learn from them.
+
+    The lag counts from when each feed was last heard: what was merely late then may come once the feed is back.
+    """
     oldest = issue_time - MAX_STATE_LAG
     settled = {site.id: issue_time - STATE_LAG for site in sites}
     for feed in feed_states(connection, sites):
-        heard = oldest if feed.last_success is None else max(feed.last_success - CYCLE_DELAY, oldest)
-        settled[feed.site_id] = min(settled[feed.site_id], heard)
+        confirmed = oldest if feed.last_success is None else max(feed.last_success - CYCLE_DELAY - STATE_LAG, oldest)
+        settled[feed.site_id] = min(settled[feed.site_id], confirmed)
     return {site_id: to_hour(issue_at_or_before(time)) for site_id, time in settled.items()}
 
 

@@ -6,9 +6,10 @@ import pytest
 
 from db.connect import disconnect
 from flows.sites import register_site
-from tests.faults.stage import Feeds, Stage
+from tests.faults.stage import SEA, Stage
 from tests.support.postgres import start_postgres
 from tests.support.running import running
+from tests.support.staged_feeds import StagedFeeds
 
 _numbers = itertools.count()
 
@@ -33,7 +34,7 @@ def staged(own_postgres):
         with psycopg.connect(own_postgres.url(), autocommit=True) as session:
             session.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
         stage = Stage(own_postgres.url(name))
-        with Feeds(stage.clock, written) as stage.feeds:
+        with StagedFeeds(SEA, stage.clock, written) as stage.feeds:
             yield stage
         disconnect()
 

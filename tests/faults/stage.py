@@ -14,9 +14,9 @@ from flows.cycle import run_cycle
 from flows.polling import poll_feeds
 from forecasting.clock import due_issue, iso
 from forecasting.models.storage import load_model
-from forecasting.simulation.feeds import SimulatedFeeds
 from forecasting.simulation.sea import SimulatedSea
 from tests.support.running import eventually
+from tests.support.staged_feeds import StagedFeeds
 
 START = pd.Timestamp("2025-03-10T09:30Z")
 SEA = SimulatedSea(3, START)
@@ -26,26 +26,11 @@ _WHEN_STORED = "- 'stored_at' - 'available_at' - 'revision'"
 _INPUTS = {"reports": "time", "observations": "time", "guidance": "run_time"}
 
 
-class Feeds(SimulatedFeeds):
-    """`fault(path, content)` may spoil what is served. GRIB is slow to write, so all stages share what was."""
-
-    fault = None
-
-    def __init__(self, now, written):
-        super().__init__(SEA, now)
-        self.written = written
-
-    def content(self, path):
-        key = path if path.startswith("/ecmwf") else (path, self._now())
-        content = self.written[key] = self.written.get(key) or super().content(path)
-        return self.fault(path, content) if self.fault else content
-
-
 @dataclass
 class Stage:
     url: str
     hour: int = 0
-    feeds: Feeds = None
+    feeds: StagedFeeds = None
 
     def clock(self):
         return START + pd.Timedelta(hours=self.hour)
@@ -99,7 +84,7 @@ class Stage:
         eventually(lambda: len(self.sql(query)) >= count, PATIENCE_S, explain)
         return [pid for (pid,) in self.sql(query)]
 
-    def outcome(self):
+    def outcome(self, issue=None):
         inputs = {
             table: self.sql(f"SELECT to_jsonb(t) {_WHEN_STORED} FROM {table} t ORDER BY {time}, revision")
             for table, time in _INPUTS.items()
@@ -108,7 +93,7 @@ class Stage:
         forecast = self.sql(
             "SELECT variable, lead_h, status, q05, q50, q95 FROM published_forecasts WHERE issue_time = %s "
             "ORDER BY 1, 2",
-            self.issue,
+            issue or self.issue,
         )
         return Outcome(inputs, states, forecast)
 

@@ -89,6 +89,22 @@ def test_late_reports(stage, undisturbed):
     assert_same(stage.outcome().with_latest_inputs(), undisturbed(33).with_latest_inputs())
 
 
+def no_new_runs(path, content):
+    return None if path.startswith("/ecmwf") and "/20250310/00z/" not in path else content
+
+
+@pytest.mark.parametrize("fault", [no_new_runs, edited_reports(lambda path, line: None)], ids=["run", "reports"])
+def test_what_was_merely_late_when_the_feeds_went_down_for_a_day(stage, undisturbed, fault):
+    stage.feeds.fault = fault
+    stage.cycle(9)
+    assert stage.failing_feeds() == set()
+    stage.feeds.fault = lambda path, content: None
+    assert stage.cycle(33) == {"no_buoy"}
+    stage.feeds.fault = None
+    assert stage.cycle(36) == {"ok"}
+    assert_same(stage.outcome().with_latest_inputs(), undisturbed(36).with_latest_inputs())
+
+
 def test_revised_reports(stage, undisturbed):
     def higher(path, line):
         if path.endswith(".txt") and line[8] != "MM":

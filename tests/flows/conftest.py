@@ -8,21 +8,8 @@ from db.settings import Settings, load_settings
 from db.sites import get_site
 from flows.cycle import run_cycle
 from forecasting.quantities import Variable
-from forecasting.simulation.feeds import SimulatedFeeds
 from forecasting.simulation.sea import SimulatedSea
-
-
-class StagedFeeds(SimulatedFeeds):
-    """`fault(path, content)` may spoil what is served."""
-
-    def __init__(self, sea, now):
-        super().__init__(sea, now)
-        self.fault, self.asked = None, []
-
-    def content(self, path):
-        self.asked.append(path)
-        content = super().content(path)
-        return self.fault(path, content) if self.fault else content
+from tests.support.staged_feeds import StagedFeeds
 
 
 @dataclass

@@ -38,7 +38,7 @@ def test_a_new_site_is_forecast_at_once_and_rides_out_a_broken_feed(world):
     assert world.cycle() == {"demo1": "issued"}
     assert world.forecast("demo1").status == Status.NO_BUOY
     assert all(errors(world, "demo1").values())
-    assert world.sql("SELECT DISTINCT cursor FROM model_states") == [(RUN + 9 * HOUR,)]
+    assert world.sql("SELECT DISTINCT cursor FROM model_states") == [(RUN + (9 - 24) * HOUR,)]
 
     world.feeds.fault = None
     world.wait(3)

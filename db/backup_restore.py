@@ -17,6 +17,7 @@ from db.backup_file import SESSION_SETTINGS, Manifest, StoredTable, member, open
 from db.connect import connect
 from db.locks import Lock, lock
 from db.migrate import alembic_config
+from db.partitions import ensure_partition
 from db.schema import metadata
 from db.settings import Settings
 from forecasting.errors import InputError, SwellcastError
@@ -24,9 +25,6 @@ from forecasting.errors import InputError, SwellcastError
 _TRIGGER_FUNCTIONS = """
     SELECT DISTINCT proname FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid
     WHERE NOT tgisinternal AND tgrelid = ANY(%s::text[]::regclass[])"""
-_PARTITION = """
-    CREATE TABLE {part} PARTITION OF {table} FOR VALUES FROM ({start}) TO ({end});
-    CREATE TRIGGER keep_rows BEFORE TRUNCATE ON {part} EXECUTE FUNCTION refuse_change()"""
 
 
 def restore_backup(settings: Settings, path: Path) -> Manifest:
@@ -44,6 +42,8 @@ def restore_backup(settings: Settings, path: Path) -> Manifest:
                     _drop_schema(session)
                     command.upgrade(config, manifest.revision)
                 for table in manifest.tables:
+                    for part in table.partitions:
+                        ensure_partition(connection, table.name, part.name, part.start, part.end)
                     if _load_table(session, archive, table) != table.rows:
                         raise InputError(path, f"is damaged: {table.name} does not have the rows that it should")
                 command.upgrade(config, "head")
@@ -85,10 +85,6 @@ def _drop_schema(session: psycopg.Connection) -> None:
 def _load_table(session: psycopg.Connection, archive: zipfile.ZipFile, table: StoredTable) -> int:
     """Gives the number of rows loaded."""
     name, cursor = names(table.name), session.cursor()
-    for part in table.partitions:
-        if session.execute("SELECT to_regclass(%s)", [part.name]).fetchone() == (None,):
-            bounds = {"start": part.start.isoformat(), "end": part.end.isoformat()}
-            session.execute(sql.SQL(_PARTITION).format(part=names(part.name), table=name, **bounds))
     query = sql.SQL("COPY {} ({}) FROM STDIN").format(name, names(*table.columns))
     with archive.open(member(table.name)) as rows, cursor.copy(query) as copy:
         shutil.copyfileobj(rows, copy)

@@ -7,6 +7,11 @@ from enum import IntEnum
 from sqlalchemy import Connection, Engine, text
 from sqlalchemy.exc import DBAPIError
 
+_ALL_FREE = text("""
+    SELECT NOT EXISTS (
+        SELECT FROM unnest(CAST(:ids AS int[])) AS id WHERE NOT pg_try_advisory_xact_lock(CAST(:kind AS int), id)
+    )""")
+
 
 class Lock(IntEnum):
     SCHEMA = 0x5357_0001
@@ -23,6 +28,11 @@ def lock(connection: Connection, kind: Lock, site_ids: Iterable[int] = (0,)) -> 
         text("SELECT pg_advisory_xact_lock(CAST(:kind AS int), id) FROM unnest(CAST(:ids AS int[])) AS id"),
         {"kind": int(kind), "ids": sorted(site_ids)},
     )
+
+
+def lock_if_free(connection: Connection, kind: Lock, site_ids: Iterable[int]) -> bool:
+    """As `lock`, but gives up at the first that is taken. End the transaction then, to free the others."""
+    return bool(connection.scalar(_ALL_FREE, {"kind": int(kind), "ids": sorted(site_ids)}))
 
 
 @contextmanager

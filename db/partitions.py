@@ -1,6 +1,9 @@
 """The forecast tables' partitions: one of each table for a month of issue times."""
 
+from datetime import datetime
+
 import pandas as pd
+from psycopg import sql
 from sqlalchemy import Connection, Engine, func, select, text
 
 from db.locks import Lock, lock
@@ -10,6 +13,11 @@ from db.schema import forecast_quantiles, forecasts, power_forecasts
 PARTITIONED = (forecasts.name, forecast_quantiles.name, power_forecasts.name)
 MONTH = pd.DateOffset(months=1)
 
+# Attaching a table, unlike creating a partition, waits for no reader.
+_CREATE = sql.SQL("""
+    CREATE TABLE {part} (LIKE {table} INCLUDING CONSTRAINTS INCLUDING STORAGE);
+    ALTER TABLE {table} ATTACH PARTITION {part} FOR VALUES FROM ({start}) TO ({end});
+    CREATE TRIGGER keep_rows BEFORE TRUNCATE ON {part} EXECUTE FUNCTION refuse_change()""")
 _MONTHS = text("""
     SELECT DISTINCT right(relname, 7) FROM pg_inherits JOIN pg_class ON oid = inhrelid
     WHERE inhparent = ANY(CAST(:tables AS regclass[])) AND relname ~ '_[0-9]{4}_[0-9]{2}$' ORDER BY 1""")
@@ -24,19 +32,19 @@ def partition_name(table: str, month: pd.Timestamp) -> str:
 
 
 def ensure_partitions(engine: Engine, issue_time: pd.Timestamp) -> None:
-    """Make the month's partitions. Attaching a table, unlike creating a partition, waits for no reader."""
+    """Make those of the issue's month."""
     month = month_of(issue_time)
-    bounds = f"FROM ('{month.isoformat()}') TO ('{(month + MONTH).isoformat()}')"
     with engine.begin() as connection:
         lock(connection, Lock.SCHEMA)
         for table in PARTITIONED:
-            part = partition_name(table, month)
-            if connection.scalar(select(func.to_regclass(part))) is None:
-                connection.exec_driver_sql(
-                    f"CREATE TABLE {part} (LIKE {table} INCLUDING CONSTRAINTS INCLUDING STORAGE);"
-                    f"ALTER TABLE {table} ATTACH PARTITION {part} FOR VALUES {bounds};"
-                    f"CREATE TRIGGER keep_rows BEFORE TRUNCATE ON {part} EXECUTE FUNCTION refuse_change()"
-                )
+            ensure_partition(connection, table, partition_name(table, month), month, month + MONTH)
+
+
+def ensure_partition(connection: Connection, table: str, name: str, start: datetime, end: datetime) -> None:
+    """Hold the SCHEMA lock."""
+    if connection.scalar(select(func.to_regclass(name))) is None:
+        names = {"table": sql.Identifier(table), "part": sql.Identifier(name)}
+        connection.exec_driver_sql(_CREATE.format(**names, start=start.isoformat(), end=end.isoformat()).as_string())
 
 
 def stored_months(connection: Connection) -> list[pd.Timestamp]:

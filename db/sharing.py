@@ -1,19 +1,13 @@
-"""What processes need to share one piece of work on one database."""
+"""Handing work to another process that must use the same database."""
 
-from collections.abc import Iterable
 from typing import Any
 
-from sqlalchemy import Connection, Engine, text
+from sqlalchemy import Engine, text
 
 from db.connect import connect
-from db.locks import Lock
 from forecasting.errors import SwellcastError
 
 _IDENTITY = text("SELECT current_database(), extract(epoch FROM pg_postmaster_start_time())")
-_ALL_FREE = text("""
-    SELECT NOT EXISTS (
-        SELECT FROM unnest(CAST(:ids AS int[])) AS id WHERE NOT pg_try_advisory_xact_lock(CAST(:kind AS int), id)
-    )""")
 
 
 class SharedDatabase:
@@ -33,11 +27,6 @@ class SharedDatabase:
                 raise SwellcastError("its SWELLCAST_DATABASE_URL names another database, or the server was restarted")
             self._engine = engine
         return self._engine
-
-
-def lock_if_free(connection: Connection, kind: Lock, site_ids: Iterable[int]) -> bool:
-    """As `lock`, but gives up at the first that is taken. End the transaction then, to free the others."""
-    return bool(connection.scalar(_ALL_FREE, {"kind": int(kind), "ids": sorted(site_ids)}))
 
 
 def _identity(engine: Engine) -> tuple[Any, ...]:

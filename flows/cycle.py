@@ -12,12 +12,12 @@ from sqlalchemy import Engine
 
 from db.connect import DatabaseUnavailableError, connect
 from db.forecasts import last_revisions
-from db.locks import Lock
+from db.locks import Lock, lock_if_free
 from db.lost_connection import again_if_lost
 from db.model_states import state_records
 from db.partitions import ensure_partitions
 from db.settings import Settings
-from db.sharing import SharedDatabase, lock_if_free
+from db.sharing import SharedDatabase
 from db.sites import Site, sites_in_service
 from flows.alerts import raise_alerts
 from flows.batch import Issue, issue_batch, issue_sites

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from db.connect import connect
 from db.locks import Lock, lock
 from db.settings import Settings
-from db.sites import Site, add_site, checked_key, find_site
+from db.sites import Site, add_site, checked_key, find_site, sites_in_service
 from flows.arrival import Origin
 from flows.ingest_guidance import store_guidance
 from flows.ingest_reports import store_reports
@@ -46,9 +46,7 @@ def import_files(
 
     engine = connect(settings)
     with engine.connect() as connection:
-        site = find_site(connection, key)
-    if site is not None and not site.active:
-        raise SwellcastError(f"site {key} is retired; `swellcast site add {key}` brings it back")
+        site = find_site(connection, key) and sites_in_service(connection, [key])[0]
     if site is not None and site.latitude is not None and site.longitude is not None:
         position = position or (site.latitude, site.longitude)
     guidance = read_guidance(guidance_files, position, options) if guidance_files else None

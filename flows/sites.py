@@ -16,7 +16,6 @@ def register_site(
     name: str | None = None,
     position: tuple[float, float] | None = None,
     time_zone: str | None = None,
-    simulated: bool | None = None,
 ) -> Site:
     """Add a site without fetching its history; the next cycle forecasts it from the live feeds alone.
 
@@ -39,8 +38,6 @@ def register_site(
             name = found.name if name is None else name
         if existing is None or existing.latitude is None:
             position = position or (found.latitude, found.longitude)
-    if simulated is None:
-        simulated = existing is not None and existing.simulated
     with engine.begin() as connection:
         return add_site(
             connection,
@@ -49,5 +46,5 @@ def register_site(
             position=position,
             ndbc_station=station,
             time_zone=time_zone,
-            simulated=simulated,
+            simulated=existing is not None and existing.simulated,
         )

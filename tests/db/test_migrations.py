@@ -35,6 +35,11 @@ def test_migrations_build_the_declared_schema(engine):
     assert "forecast_quantiles RANGE (issue_time)" in migrated
 
 
+def test_the_manual_lists_every_table(pytestconfig):
+    manual = (pytestconfig.rootpath / "docs" / "database.md").read_text()
+    assert [table for table in metadata.tables if f"`{table}`" not in manual] == []
+
+
 def test_several_may_migrate_at_once(database_url):
     engine = create_engine(make_url(database_url).set(drivername="postgresql+psycopg"))
     with ThreadPoolExecutor() as pool:

@@ -56,7 +56,7 @@ def demo(
         return
     with until_stopped():
         from cli.stack.demo import open_demo
-        from cli.stack.demo_networks import fill_demo
+        from cli.stack.demo_background import fill_demo
         from cli.stack.platform import run_platform
 
         with open_demo(port) as simulated:
@@ -66,7 +66,7 @@ def demo(
 @app.command(rich_help_panel=_ROLES)
 def deploy() -> None:
     """Migrate the database, add the default sites, register the flows at PREFECT_API_URL and queue the due cycle."""
-    from cli.stack.first_start import add_default_sites
+    from cli.stack.first_start import add_default_sites, sites_without_history
     from cli.stack.prefect_server import use_given_server
     from db.connect import connect
 
@@ -77,10 +77,10 @@ def deploy() -> None:
 
     connect(settings)
     deployments = deploy_all()
-    new_sites = add_default_sites(settings)
+    add_default_sites(settings)
     start_run(deployments[CYCLE])
-    if new_sites:
-        start_run(deployments[BACKFILL])
+    if keys := sites_without_history(settings):
+        start_run(deployments[BACKFILL], sites=keys)
     say(f"Deployed {', '.join(deployment.name for deployment in deployments)}. The due cycle is queued.")
 
 

@@ -40,8 +40,8 @@ class Demo:
     settings: Settings
     sea: SimulatedSea
 
-    def seed(self) -> bool:
-        """Stores the history that the feeds will not bring, and fits models on it. Leaves nothing to backfill."""
+    def seed(self) -> None:
+        """Stores the history that the feeds will not bring, and fits models on it."""
         engine, now = connect(self.settings), utc_now()
         with engine.begin() as connection:
             sites = [_add_station(connection, station) for station in DEMO_STATIONS]
@@ -51,7 +51,6 @@ class Demo:
             add_demo_farms(connection, sites)
         for site in sites:
             refit_site(engine, site, now, first_fit=True)
-        return False
 
     def _extend_reports(self, connection: Connection, site: Site, now: pd.Timestamp) -> None:
         start = _after(read_observations(connection, [site], now - _HISTORY)["time"], now - _HISTORY)

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from cli.output import say
 from db.connect import connect
 from db.embedded import EmbeddedPostgres
+from db.feed_polls import fetched_archives
 from db.settings import Settings
 from db.sites import list_sites
 from flows.guidance_fetch import ecmwf_feed
@@ -27,14 +28,13 @@ def any_feed_answers(settings: Settings) -> bool:
     return any(probe.result() for probe in probes)
 
 
-def add_default_sites(settings: Settings) -> bool:
-    """On a first start only. Returns whether any was added, and so lacks its history."""
+def add_default_sites(settings: Settings) -> None:
+    """On a first start only."""
     if not settings.default_sites or not is_first_start(settings):
-        return False
+        return
     if not ndbc_feed(settings).answers():
         say("NDBC does not answer, so the default sites cannot be looked up yet.")
-        return False
-    added = False
+        return
     for station in settings.default_sites:
         try:
             site = register_site(settings, station)
@@ -42,5 +42,10 @@ def add_default_sites(settings: Settings) -> bool:
             say(f"Default site {station} was not added: {error}")
         else:
             say(f"Added site {site.key}: {site.name}")
-            added = True
-    return added
+
+
+def sites_without_history(settings: Settings) -> list[str]:
+    """The keys of the real NDBC sites that have no archive file yet, as after a first start that was cut short."""
+    with connect(settings).connect() as connection:
+        buoys = [site for site in list_sites(connection) if site.ndbc_station and not site.simulated]
+        return [site.key for site in buoys if not fetched_archives(connection, site)]

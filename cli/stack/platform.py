@@ -10,7 +10,7 @@ from uuid import UUID
 
 from cli.output import say
 from cli.stack import prefect_server
-from cli.stack.first_start import is_first_start
+from cli.stack.first_start import is_first_start, sites_without_history
 from cli.stack.ports import answers, free_port, http_address
 from cli.stack.supervisor import Supervisor, python_module
 from db.connect import connect
@@ -28,13 +28,12 @@ _RETRY_SITES_S = 300
 
 def run_platform(
     settings: Settings,
-    prepare_sites: Callable[[], bool],
+    prepare_sites: Callable[[], None],
     after_first_cycle: Callable[[Settings, Mapping["Deployment", UUID]], None] | None = None,
 ) -> NoReturn:
     """Runs until interrupted.
 
     `prepare_sites` is called while Prefect starts, and every few minutes for as long as there is no site.
-    It returns whether there are new sites to backfill.
     Children take their settings from the environment, so that has to agree with `settings`.
     """
     with Supervisor(settings.home) as supervisor:
@@ -47,7 +46,7 @@ def run_platform(
             prefect_server.use_given_server(settings.home)
         connect(settings)
         supervisor.start("dashboard", python_module("cli", "dashboard", f"--host={settings.host}", f"--port={port}"))
-        new_sites = prepare_sites()
+        prepare_sites()
 
         # Only now: Prefect reads its settings on import.
         from flows.deployments import BACKFILL, CPU_POOL, CYCLE, GPU_POOL, deploy_all
@@ -75,10 +74,11 @@ def run_platform(
         try:
             while settings.default_sites and is_first_start(settings):
                 time.sleep(_RETRY_SITES_S)
-                if new_sites := prepare_sites():
+                prepare_sites()
+                if not is_first_start(settings):
                     _follow_cycle(start_run(deployments[CYCLE]), supervisor)
-            if new_sites:
-                start_run(deployments[BACKFILL])
+            if keys := sites_without_history(settings):
+                start_run(deployments[BACKFILL], sites=keys)
                 say("Fetching the sites' history in the background. Forecasts sharpen once it is in.")
             if after_first_cycle:
                 after_first_cycle(settings, deployments)

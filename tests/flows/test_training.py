@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from sqlalchemy.exc import IntegrityError
 
-from cli.stack.demo_networks import ensure_a_champion
+from cli.stack.demo_background import ensure_a_champion
 from db.blend_weights import latest_weights
 from db.locks import Lock, claim
 from db.networks import Slot

@@ -1,4 +1,4 @@
-"""The demo's networks: trained small once its first forecast is out, and then blended into a revision."""
+"""What the demo adds once its first forecast is out, ending with small networks blended into a revision."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING

@@ -2,40 +2,25 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from forecasting.distribution import Floats
 from forecasting.errors import InputError, SwellcastError
 from forecasting.phase import datawell
 from forecasting.phase.pressure import PASCALS, metres_per_unit
+from forecasting.phase.probe_times import DATED_S, table_times_s
 from forecasting.phase.records import GAP_STEPS, TIME_TOLERANCE_S, Record, usual_step_s
 from forecasting.phase.storage import Sensor
-from forecasting.sources.cell_clocks import SPREADSHEET_EPOCH_DAYS
-from forecasting.sources.cell_numbers import matches
 from forecasting.sources.files import read_content
 from forecasting.sources.table import DEFAULT_OPTIONS, ReadOptions, Table, parse_table
 
-TIME_NAMES = ("time", "t", "timestamp", "datetime", "seconds", "elapsed", "elapsed_time")
-SECONDS_PER_UNIT = {
-    "ns": 1e-9,
-    **dict.fromkeys(("us", "\N{MICRO SIGN}s", "\N{GREEK SMALL LETTER MU}s", "microseconds"), 1e-6),
-    **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
-    **dict.fromkeys(("min", "mins", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hr", "hrs", "hours"), 3600.0),
-    **dict.fromkeys(("d", "days"), 86400.0),
-}
-# Ten seconds. Read as seconds, a smaller step is over 8 kHz, seven hours or more into a record.
-_LONGEST_STEP_DAYS = 10 / 86400
-# Later times than this are dates, in seconds since 1970.
-_DATED_S = 1e8
 LOGGER_CODES = (-9999, -999.9, -999, 9999, 9999.9, 99999)
 
 
@@ -79,7 +64,7 @@ def read_probe(
     from_column = None if from_column == column else from_column
     names = [column, from_column] if from_column else [column]
     files = [_read_file(Path(path), names, rate_hz, options) for path in paths]
-    if all(file.times_s[0] > _DATED_S for file in files):
+    if all(file.times_s[0] > DATED_S for file in files):
         files.sort(key=lambda file: file.times_s[0])
     units = files[0].units
     for place, file in enumerate(files):
@@ -118,7 +103,7 @@ def _read_file(path: Path, names: list[str], rate_hz: float | None, options: Rea
         label = table.find("record")
         restarts = 0 if label is None else np.diff(pd.factorize(np.array(table.text(label)))[0])
         units = tuple(_unit(table, column) for column in columns)
-        file = _File(path, _times_s(table, rate_hz), values[-1], values[0], units, restarts)
+        file = _File(path, table_times_s(table, rate_hz), values[-1], values[0], units, restarts)
     if math.isnan(usual_step_s(file.times_s[np.isfinite(file.source + file.target)])):
         raise InputError(path, f"has no two samples of {' and '.join(map(repr, names))} at rising times")
     return file
@@ -138,47 +123,6 @@ def _samples(table: Table, column: int) -> Floats:
         return np.full(len(values), np.nan)
     margin = np.ptp(plain) / 2
     return np.where(coded & ((values < plain.min() - margin) | (values > plain.max() + margin)), np.nan, values)
-
-
-def _times_s(table: Table, rate_hz: float | None) -> Floats:
-    column, date = table.find(*TIME_NAMES), table.find("date")
-    if column is None:
-        column, date = date, None
-    if column is None:
-        if rate_hz is None:
-            cause = f"has no time column, so state its rate with --rate; {table.describe_header()}"
-            raise InputError(table.source, cause, table.header_line)
-        # In a file of one column an empty line is a lost sample, unless all lines are spaced out.
-        by_line = len(table.header) == 1 and (np.diff(table.lines) == 1).any()
-        return (table.lines - table.lines[0] if by_line else np.arange(len(table))) / rate_hz
-    times = _stated_times_s(table, column, date)
-    repeats = np.flatnonzero(np.diff(times) == 0)
-    if len(repeats) > len(times) / 4:
-        cause = "repeats the time before it, as many rows do; write finer times, or drop the column and state --rate"
-        raise table.error(int(repeats[0]) + 1, cause)
-    return times
-
-
-def _stated_times_s(table: Table, column: int, date: int | None) -> Floats:
-    if matches(table.columns[column], r"\d:\d").any():
-        if date is None and matches(table.columns[column], r"^\d\d?:\d\d:").all():
-            # A clock alone counts the seconds from midnight.
-            date, days = len(table.header), pa.repeat("1970-01-01", len(table))
-            table = replace(table, header=(*table.header, table.header[column]), columns=(*table.columns, days))
-        dates = table.times(column) if date is None else table.times(date, column)
-        return np.asarray((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1))
-    times = table.numbers(column) * SECONDS_PER_UNIT.get(table.unit(column), 1.0)
-    if not np.isfinite(times).all():
-        raise table.error(int(np.argmin(np.isfinite(times))), "has no time")
-    return times if table.unit(column) or len(times) < 2 else _bare_count_s(times)
-
-
-def _bare_count_s(counts: Floats) -> Floats:
-    """Numbers without a unit are seconds, unless only spreadsheet days or finer Unix time make sense of them."""
-    days = counts - SPREADSHEET_EPOCH_DAYS
-    if days.min() > 0 and counts.max() < 1e5 and np.median(np.abs(np.diff(counts))) <= _LONGEST_STEP_DAYS:
-        return np.round(days * 86400, 3)
-    return counts / next((per_s for per_s in (1e9, 1e6, 1e3) if counts.min() > _DATED_S * per_s), 1.0)
 
 
 def _stretches(file: _File, name: str, step_s: float, rate_hz: float, scale: float) -> Iterator[Record]:

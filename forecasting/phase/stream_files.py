@@ -9,7 +9,7 @@ from forecasting.errors import InputError, SwellcastError
 from forecasting.phase.probe_files import read_probe
 from forecasting.phase.storage import SavedModel
 from forecasting.phase.stream_replay import Replay
-from forecasting.sources.table import ReadOptions
+from forecasting.sources.read_options import ReadOptions
 
 
 def replay_file(

@@ -1,4 +1,4 @@
-"""The one reader of users' tables: buoy records, guidance, power matrices and probe files.
+"""The one reader of users' tables: buoy records, guidance, power matrices, schedules and probe files.
 
 table = read_table(path, options, expect=["valid_time"])
 times, heights = table.times(table.require("valid_time")), table.metres(table.require("hs", "swh"))
@@ -26,8 +26,6 @@ from forecasting.sources.read_options import DEFAULT_OPTIONS, DecimalMark, ReadO
 from forecasting.sources.table_margins import without_margins
 from forecasting.sources.table_rows import find_grid
 from forecasting.sources.units import METRES, is_unit, split_unit
-
-__all__ = ["DEFAULT_OPTIONS", "ReadOptions", "Table", "parse_table", "read_table"]
 
 # The stormiest seas on Earth have a median Hs of about 5 m. Only a short record, of one storm, can lie above that.
 _MAX_MEDIAN_HEIGHT_M = 6.0

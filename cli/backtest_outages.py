@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import fields
-from glob import glob
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ from forecasting.errors import SwellcastError
 from forecasting.known import Known
 from forecasting.reconstruction.outage import blanked
 from forecasting.reconstruction.outage_backtest import OutageBacktest, spell_hours
+from forecasting.reconstruction.records import matching_files
 from forecasting.verification.backtest import Backtest
 from forecasting.verification.site_record import SiteRecord
 
@@ -28,8 +28,8 @@ def parse_blanks(texts: Sequence[str]) -> Hours:
 
 
 def neighbour_files(patterns: Sequence[str], own: Sequence[Path]) -> list[list[Path]]:
-    """Each neighbour's files. A pattern that matches nothing is kept, for the reader to refuse."""
-    groups = [[Path(name) for name in sorted(glob(pattern)) or [pattern]] for pattern in patterns]  # noqa: PTH207
+    """Each neighbour's files."""
+    groups = [matching_files(pattern) for pattern in patterns]
     if both := {path.resolve() for path in own} & {path.resolve() for group in groups for path in group}:
         raise SwellcastError(f"{min(both)} is given for the site and for a neighbour")
     return groups

@@ -32,14 +32,20 @@ _LEVELS = (0.05, 0.5, 0.95)
 def reconstruct(
     target: Annotated[list[Path], typer.Argument(metavar="TARGET...", help="Files of the buoy to rebuild.")],
     sources: Annotated[
-        list[str], typer.Option("--from", metavar="FILE", help="A neighbour. NAME=FILE joins several files as one.")
+        list[str],
+        typer.Option(
+            "--from",
+            "--neighbour",
+            metavar="FILES",
+            help="One neighbour's file, or a quoted pattern for its files; repeatable. NAME=FILES names it.",
+        ),
     ],
     test_from: Annotated[str, typer.Option(metavar="DATE", help="The first hour to rebuild. Training lies before.")],
     test_to: Annotated[
         str | None, typer.Option(metavar="DATE", help="The last hour to rebuild.", show_default="last report")
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write time,mean,q05,q50,q95 to this CSV.")] = None,
-    variable: Variable = Variable.HS,
+    variable: Annotated[Variable, typer.Option(help="What to rebuild.")] = Variable.HS,
     method: Annotated[str, typer.Option(metavar="NAME", help="kernel, ridge, forest, lstm or seq2seq.")] = "kernel",
     elastic_net: Annotated[
         bool, typer.Option("--elastic-net", help="Let the elastic net choose among all the neighbours' variables.")
@@ -104,7 +110,9 @@ def reconstruct(
 
 
 def _neighbour_files(sources: Sequence[str]) -> dict[str, list[Path]]:
-    """A file is a neighbour of its own, unless NAME= or an NDBC name such as 46012h2023.txt gives its station."""
+    """Each source is a neighbour, unless NAME= or an NDBC name such as 46012h2023.txt joins it to another."""
+    from forecasting.reconstruction.records import matching_files
+
     files: dict[str, list[Path]] = {}
     for source in sources:
         name, _, named = source.partition("=")
@@ -115,7 +123,7 @@ def _neighbour_files(sources: Sequence[str]) -> dict[str, list[Path]]:
             name = station[1] if station else path.name if len(alike) == 1 else source
         if name == _TARGET:
             raise SwellcastError(f"a neighbour cannot be named {_TARGET!r}")
-        files.setdefault(name, []).append(path)
+        files.setdefault(name, []).extend(matching_files(str(path)))
     return files
 
 

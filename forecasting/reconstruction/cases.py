@@ -11,7 +11,7 @@ from forecasting.distribution import Floats
 from forecasting.known import Known
 from forecasting.quantities import Variable
 from forecasting.reconstruction.ridge import Linear, fit_ridge
-from forecasting.reconstruction.series import HEIGHT, WAVES, WIND, Series, Windows, site_view
+from forecasting.reconstruction.series import AGE_WEIGHTS, HEIGHT, PERIODS, WAVES, WIND, Series, Windows, site_view
 from forecasting.reconstruction.spread import Spread
 
 # Regressions work on roots, all in proportion to that of a height. In logs they overshoot unseen storms.
@@ -21,6 +21,8 @@ _MOST_HOURS = 12_000
 # A variable is read only if its station gives it in this share of its hours.
 _LEAST_SHARE = 0.7
 _ALL_SUBSETS_UP_TO = 5
+# Heights tell of heights, and periods of periods. Any other input counts this much in a regression.
+_OTHER_INPUT_WEIGHT = 0.3
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Case:
 class Overlap:
     """The hours at which the target reported: the roots of its values, and its neighbours' windows."""
 
+    variable: Variable
     windows: Windows
     roots: Floats
 
@@ -41,7 +44,7 @@ class Overlap:
     def of(cls, known: Known, target: str, variable: Variable) -> Self:
         history = site_view(known, target).history(variable)[0]
         reported = np.flatnonzero(np.isfinite(history))
-        return cls(Windows(known, known.first_hour + reported), history[reported] ** (1 / ROOTS[variable]))
+        return cls(variable, Windows(known, known.first_hour + reported), history[reported] ** (1 / ROOTS[variable]))
 
     def hours_with(self, series: Sequence[Series]) -> int:
         return int(self.windows.fresh(series).sum())
@@ -52,6 +55,12 @@ class Overlap:
         rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_HOURS)).round().astype(int)]
         return self.windows.read(series, rows), self.roots[rows]
 
+    def trust(self, series: Sequence[Series]) -> Floats:
+        """By step and part: how much each input counts before any is seen."""
+        alike = PERIODS if self.variable == Variable.TE else HEIGHT
+        weights = [1.0 if each.column in alike else _OTHER_INPUT_WEIGHT for each in series]
+        return np.outer(AGE_WEIGHTS, np.repeat(weights, self.windows.part_counts(series)))
+
     def usual_series(self, site: str, columns: Sequence[str]) -> list[Series]:
         """Those of `columns` that the site usually reports. Te is mostly APD times a ratio, so it yields to APD."""
         least = max(_LEAST_SHARE * self.hours_with([Series(site, "hs")]), LEAST_HOURS)
@@ -61,13 +70,23 @@ class Overlap:
 
 def fit_cases(overlap: Overlap, neighbours: Sequence[str]) -> list[Case]:
     """The most accurate first. Sets of inputs with too few hours are left out."""
-    scored = []
-    for series in dict.fromkeys(_input_sets(overlap, neighbours)):
-        if overlap.hours_with(series) >= LEAST_HOURS:
-            windows, roots = overlap.examples(series)
-            linear, unseen = fit_ridge(windows, roots)
-            scored.append((np.mean((unseen / roots - 1) ** 2), Case(series, linear, Spread.fit(unseen, roots))))
-    return [case for _, case in sorted(scored, key=lambda pair: pair[0])]
+    hours = {series: overlap.hours_with(series) for series in _input_sets(overlap, neighbours)}
+    cases, errors = [], {}
+    for series in (each for each, count in hours.items() if count >= LEAST_HOURS):
+        windows, roots = overlap.examples(series)
+        linear, unseen = fit_ridge(windows, roots, overlap.trust(series))
+        cases.append(Case(series, linear, Spread.fit(unseen, roots)))
+        # The errors of a few weeks understate those to come.
+        errors[series] = float(np.mean((unseen / roots - 1) ** 2)) * (1 + LEAST_HOURS / hours[series])
+
+    def rank(case: Case) -> tuple[float, int]:
+        """More inputs seldom do harm, and one record's errors are noisy. So a case goes before those that read
+        only some of its inputs, unless they learned from over twice its hours."""
+        inputs, most_hours = set(case.series), 2 * hours[case.series]
+        within = [error for series, error in errors.items() if inputs >= set(series) and hours[series] <= most_hours]
+        return min(within), -len(inputs)
+
+    return sorted(cases, key=rank)
 
 
 def _input_sets(overlap: Overlap, neighbours: Sequence[str]) -> Iterator[tuple[Series, ...]]:

@@ -7,8 +7,7 @@ import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
 from forecasting.distribution import Floats
-from forecasting.errors import SwellcastError
-from forecasting.reconstruction.methods import Arrays, Lesson
+from forecasting.reconstruction.methods import Lesson
 from forecasting.reconstruction.ridge import FOLDS, time_folds
 
 _TREES_A_FOLD = 20
@@ -37,6 +36,3 @@ class Forest:
 
     def __call__(self, windows: Floats, linear: Floats) -> Floats:
         return np.mean([part.predict(windows.reshape(len(windows), -1)) for part in self.parts], axis=0)
-
-    def arrays(self) -> Arrays:
-        raise SwellcastError("a forest is a baseline and cannot be stored; fit another method")

@@ -1,57 +1,52 @@
-"""The mean of the linear regression and of kernel ridges, by random Fourier features (Rahimi and Recht, 2007).
+"""A kernel ridge that corrects the regression, in Nyström's approximation.
 
-The kernels are better in seas like those they learned from, the line in a season it has not seen.
+Far from the seas that it learned from, the correction fades to a constant and leaves the regression.
 """
 
-import time
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from forecasting.distribution import Floats
-from forecasting.reconstruction.methods import Arrays, Lesson
-from forecasting.reconstruction.ridge import fit_ridge
+from forecasting.reconstruction.methods import Lesson
+from forecasting.reconstruction.ridge import solve_ridge
+from forecasting.reconstruction.series import AGE_WEIGHTS
 
-_FEATURES = 400
-_RECENT_STEPS = 6
-# One regression each: the inverse of its kernel's width, and whether that reads the recent steps alone.
-_DRAWS = ((1.2, False), (0.7, True), (0.7, False), (1.2, True), (1.2, False), (1.0, False))
+_LANDMARKS = 400
+_PENALTIES = np.array([0.002, 0.01])
+# Landmarks that are near copies leave directions with no spread.
+_LEAST_SPREAD = 1e-6
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """By draw: `weights` are those of the flat window, of the features and of a constant."""
+    """`landmarks` are training windows, and `squared_width` is the total variance of all of them."""
 
-    frequencies: Floats
-    phases: Floats
+    landmarks: Floats
+    squared_width: float
     weights: Floats
+    intercept: float
 
     @classmethod
     def fit(cls, lesson: Lesson) -> tuple[Self, Floats]:
-        rng, draws, unseen = np.random.default_rng(0), [], []
-        for sharpness, recent in _DRAWS:
-            read = np.ones(lesson.windows.shape[1:])
-            read[:-_RECENT_STEPS] = not recent
-            frequencies = rng.normal(size=(read.size, _FEATURES)) * read.reshape(-1, 1) * sharpness / read.sum() ** 0.5
-            phases = rng.uniform(0, 2 * np.pi, _FEATURES)
-            # As steps of one part, so that all inputs share one scale.
-            linear, estimates = fit_ridge(_design(lesson.windows, frequencies, phases)[:, :, None], lesson.roots)
-            draws.append((frequencies, phases, np.append(linear.weights, linear.intercept)))
-            unseen.append(estimates)
-            if time.monotonic() >= lesson.deadline:
-                break
-        return cls(*map(np.array, zip(*draws, strict=True))), (lesson.unseen + np.mean(unseen, axis=0)) / 2
+        points = _points(lesson.windows)
+        landmarks = points[np.linspace(0, len(points) - 1, min(len(points), _LANDMARKS)).astype(int)]
+        squared_width = max(float(points.var(axis=0).sum()), _LEAST_SPREAD)
+        spreads, axes = np.linalg.eigh(_likeness(landmarks, landmarks, squared_width))
+        whitening = axes / np.sqrt(np.maximum(spreads, _LEAST_SPREAD))
+        features = _likeness(points, landmarks, squared_width) @ whitening
+        solution, unseen = solve_ridge(features, lesson.roots - lesson.fitted, _PENALTIES)
+        return cls(landmarks, squared_width, whitening @ solution[:-1], solution[-1]), lesson.unseen + unseen
 
     def __call__(self, windows: Floats, linear: Floats) -> Floats:
-        draws = zip(self.frequencies, self.phases, self.weights, strict=True)
-        kernels = [_design(windows, turns, phases) @ weights[:-1] + weights[-1] for turns, phases, weights in draws]
-        return (linear + np.mean(kernels, axis=0)) / 2
-
-    def arrays(self) -> Arrays:
-        return asdict(self)
+        return linear + _likeness(_points(windows), self.landmarks, self.squared_width) @ self.weights + self.intercept
 
 
-def _design(windows: Floats, frequencies: Floats, phases: Floats) -> Floats:
-    flat = windows.reshape(len(windows), -1)
-    return np.hstack([flat, np.cos(flat @ frequencies + phases)])
+def _points(windows: Floats) -> Floats:
+    return (windows * AGE_WEIGHTS[:, None]).reshape(len(windows), -1)
+
+
+def _likeness(points: Floats, landmarks: Floats, squared_width: float) -> Floats:
+    return np.exp(-cdist(points, landmarks, "sqeuclidean") / squared_width)

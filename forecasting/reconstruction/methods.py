@@ -1,16 +1,11 @@
 """The methods beyond a regression. Each is imported when used, so that only networks load torch."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, Protocol, Self
-
-from numpy.typing import NDArray
+from typing import Protocol, Self
 
 from forecasting.distribution import Floats
 from forecasting.errors import SwellcastError
-
-Arrays = Mapping[str, NDArray[Any]]
 
 
 class Method(StrEnum):
@@ -31,7 +26,6 @@ class Lesson:
     fitted: Floats
     unseen: Floats
     sparse: bool
-    deadline: float
 
 
 class Learner(Protocol):
@@ -41,8 +35,6 @@ class Learner(Protocol):
 
     def __call__(self, windows: Floats, linear: Floats) -> Floats:
         """Roots, from standardised windows and the regression's estimates."""
-
-    def arrays(self) -> Arrays: ...
 
 
 def method_named(name: str) -> Method:
@@ -63,13 +55,3 @@ def fit_learner(lesson: Lesson) -> tuple[Learner, Floats]:
     from forecasting.reconstruction.network import Correction
 
     return Correction.fit(lesson)
-
-
-def load_learner(method: Method, arrays: Arrays) -> Learner:
-    if method == Method.KERNEL:
-        from forecasting.reconstruction.kernel import Kernel
-
-        return Kernel(**arrays)
-    from forecasting.reconstruction.network import Correction
-
-    return Correction.from_arrays(arrays)

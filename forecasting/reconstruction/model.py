@@ -1,10 +1,9 @@
 """A site's Hs, Te or flux at an hour, from what its neighbours had reported by then."""
 
 import json
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +15,7 @@ from forecasting.errors import SwellcastError, TrainingError
 from forecasting.known import Known
 from forecasting.quantities import Variable
 from forecasting.reconstruction.cases import LEAST_HOURS, ROOTS, Case, Overlap, fit_cases
-from forecasting.reconstruction.methods import Learner, Lesson, Method, fit_learner, load_learner, method_named
+from forecasting.reconstruction.methods import Learner, Lesson, Method, fit_learner, method_named
 from forecasting.reconstruction.ridge import Linear, fit_ridge, standardised
 from forecasting.reconstruction.series import Series, Windows
 from forecasting.reconstruction.spread import Spread
@@ -26,14 +25,12 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _HEADER = "header.json"
-_LEARNER = "learner."
 
 
 @dataclass(frozen=True)
 class Refinement:
     """A method that takes over from the first case's regression, and how it scales that case's windows."""
 
-    method: Method
     learner: Learner
     centre: Floats
     scale: Floats
@@ -57,32 +54,29 @@ class Reconstruction:
         neighbours: Sequence[str],
         variable: Variable,
         method: str = Method.RIDGE,
-        deadline: float = math.inf,
     ) -> Self:
-        """Learns from everything up to `known.hour`. `deadline` is on `time.monotonic`."""
+        """Learns from everything up to `known.hour`."""
         if target in neighbours:
             raise SwellcastError(f"{target} cannot be its own neighbour")
         overlap = Overlap.of(known, target, variable)
         cases = fit_cases(overlap, neighbours)
         if not cases:
             raise TrainingError(f"{target} has under {LEAST_HOURS} hours of {variable} in common with any neighbour")
-        return cls(variable, tuple(neighbours), known.hour, tuple(cases)).refined(overlap, method, deadline=deadline)
+        return cls(variable, tuple(neighbours), known.hour, tuple(cases)).refined(overlap, method)
 
-    def refined(
-        self, overlap: Overlap, method: str, selection: "Selection | None" = None, deadline: float = math.inf
-    ) -> Self:
+    def refined(self, overlap: Overlap, method: str, selection: "Selection | None" = None) -> Self:
         """This ridge reconstruction with `method` on its best inputs, or on those that the elastic net chose."""
         method, cases = method_named(method), (selection.case, *self.cases) if selection else self.cases
         if method == Method.RIDGE:
             return replace(self, cases=cases)
         first = cases[0]
         windows, roots = overlap.examples(first.series, selection.offered if selection else ())
-        unseen = selection.unseen if selection else fit_ridge(windows, roots)[1]
+        unseen = selection.unseen if selection else fit_ridge(windows, roots, overlap.trust(first.series))[1]
         scaled, centre, scale = standardised(windows)
-        lesson = Lesson(method, scaled, roots, first.linear(windows), unseen, selection is not None, deadline)
+        lesson = Lesson(method, scaled, roots, first.linear(windows), unseen, selection is not None)
         learner, unseen = fit_learner(lesson)
         cases = (replace(first, spread=Spread.fit(unseen, roots)), *cases[1:])
-        return replace(self, cases=cases, refinement=Refinement(method, learner, centre, scale))
+        return replace(self, cases=cases, refinement=Refinement(learner, centre, scale))
 
     def predict(self, known: Known, hours: ArrayLike) -> Distribution:
         """By hour, from the neighbours' values up to that hour alone. NaN where every neighbour is silent."""
@@ -95,21 +89,19 @@ class Reconstruction:
         return Distribution(ROOTS[self.variable] * logs)
 
     def dump(self) -> bytes:
-        header: dict[str, Any] = {
+        if self.refinement:
+            raise SwellcastError("only a ridge reconstruction can be stored")
+        header = {
             "format": FORMAT,
             "variable": self.variable,
             "neighbours": self.neighbours,
             "trained_until": int(self.trained_until),
-            "method": self.refinement.method if self.refinement else Method.RIDGE,
             "cases": [
                 [case.series, case.linear.intercept, case.spread.floor, case.spread.slope] for case in self.cases
             ],
         }
         arrays = {f"weights.{index}": case.linear.weights for index, case in enumerate(self.cases)}
         arrays["errors"] = np.array([case.spread.errors for case in self.cases])
-        if self.refinement:
-            arrays |= {"centre": self.refinement.centre, "scale": self.refinement.scale}
-            arrays |= {_LEARNER + name: array for name, array in self.refinement.learner.arrays().items()}
         arrays[_HEADER] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
         return save({name: np.ascontiguousarray(array) for name, array in arrays.items()})
 
@@ -128,12 +120,8 @@ class Reconstruction:
                 )
                 for index, (series, intercept, floor, slope) in enumerate(header["cases"])
             )
-            method, refinement = Method(header["method"]), None
-            if method != Method.RIDGE:
-                own = {name.removeprefix(_LEARNER): arrays[name] for name in arrays if name.startswith(_LEARNER)}
-                refinement = Refinement(method, load_learner(method, own), arrays["centre"], arrays["scale"])
             variable, neighbours = Variable(header["variable"]), tuple(header["neighbours"])
-            return cls(variable, neighbours, header["trained_until"], cases, refinement)
+            return cls(variable, neighbours, header["trained_until"], cases)
         except (SafetensorError, LookupError, ValueError, TypeError) as error:
             raise SwellcastError(f"the stored reconstruction is damaged: {error}") from None
 

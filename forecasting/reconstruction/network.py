@@ -9,8 +9,7 @@ from forecasting.distribution import Floats
 from forecasting.neural.ensemble import Ensemble
 from forecasting.neural.examples import Examples, Inputs
 from forecasting.neural.settings import NetworkSettings
-from forecasting.neural.storage import dump_ensemble, load_ensemble
-from forecasting.reconstruction.methods import Arrays, Lesson
+from forecasting.reconstruction.methods import Lesson
 from forecasting.reconstruction.ridge import FOLDS, time_folds
 
 _SETTINGS = NetworkSettings(members=FOLDS, hidden=16, head_hidden=32, epochs=12, learning_rate=6e-3, teacher_forcing=0)
@@ -33,7 +32,7 @@ class Correction:
         targets = (errors / unit).astype(np.float32)[:, None]
         settings = _SETTINGS.changed(architecture=str(lesson.method), **(_ELASTIC_NET if lesson.sparse else {}))
         examples = Examples(inputs, targets, np.ones_like(targets), folds[:, None], FOLDS)
-        ensemble = Ensemble.train(examples, settings, deadline=lesson.deadline)
+        ensemble = Ensemble.train(examples, settings)
         # Member i did not train on fold i.
         corrections = ensemble.member_gaussians(inputs)[0][folds, np.arange(len(folds)), 0]
         return cls(ensemble, unit), lesson.unseen + unit * corrections
@@ -45,14 +44,6 @@ class Correction:
     def non_zero_share(self) -> float:
         weights = np.concatenate([each.ravel() for each in self.ensemble.weights().values()])
         return float(np.mean(np.abs(weights) > _ZERO))
-
-    def arrays(self) -> Arrays:
-        return {"ensemble": np.frombuffer(dump_ensemble(self.ensemble, {"unit": self.unit}), dtype=np.uint8)}
-
-    @classmethod
-    def from_arrays(cls, arrays: Arrays) -> Self:
-        ensemble, about = load_ensemble(arrays["ensemble"].tobytes())
-        return cls(ensemble, about["unit"])
 
 
 def _inputs(windows: Floats) -> Inputs:

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from glob import glob
+from os.path import lexists
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +11,12 @@ import pandas as pd
 from forecasting.known import Known
 from forecasting.sources.read_options import DEFAULT_OPTIONS, ReadOptions
 from forecasting.verification.site_record import read_site_record
+
+
+def matching_files(pattern: str) -> list[Path]:
+    """The file of that name, or else those that match. If none does it is kept, for the reader to refuse."""
+    names = [] if lexists(pattern) else sorted(glob(pattern))  # noqa: PTH207
+    return [Path(name) for name in names or [pattern]]
 
 
 def read_stations(

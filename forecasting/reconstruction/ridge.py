@@ -1,4 +1,4 @@
-"""Ridge regression whose penalty is chosen on spans of time left out in turn."""
+"""Ridge regression whose errors are measured on spans of time left out in turn."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,7 +9,8 @@ from forecasting.clock import Hours
 from forecasting.distribution import Floats
 
 FOLDS = 5
-_PENALTIES = np.logspace(-3, 1, 9)
+# Their solutions are averaged. A record holds so few independent seas that choosing one on it does worse.
+_PENALTIES = np.array([0.01, 0.03, 0.1])
 
 
 def time_folds(count: int) -> Hours:
@@ -41,24 +42,33 @@ class Linear:
         return np.tensordot(windows, self.weights, 2) + self.intercept
 
 
-def fit_ridge(windows: Floats, targets: Floats) -> tuple[Linear, Floats]:
-    """The regression, and each example's estimate from the other folds."""
+def fit_ridge(windows: Floats, targets: Floats, trust: Floats) -> tuple[Linear, Floats]:
+    """The regression, and each example's estimate from the other folds.
+
+    `trust` is by step and part. A weight's penalty is divided by its square.
+    """
     scaled, centre, scale = standardised(windows)
-    design, folds = scaled.reshape(len(scaled), -1), time_folds(len(targets))
-    parts = [np.column_stack([design[rows], targets[rows], np.ones(rows.sum())]) for rows in folds == np.c_[:FOLDS]]
+    solution, unseen = solve_ridge((scaled * trust).reshape(len(scaled), -1), targets, _PENALTIES)
+    return Linear.unscaled(solution * np.append(trust, 1), centre, scale), unseen
+
+
+def solve_ridge(design: Floats, targets: Floats, penalties: Floats) -> tuple[Floats, Floats]:
+    """Weights and then the intercept, and each example's estimate from the other folds."""
+    table, folds = np.column_stack([design, targets, np.ones(len(targets))]), time_folds(len(targets))
+    parts = [table[folds == fold] for fold in range(FOLDS)]
     moments = np.array([part.T @ part for part in parts])
     total = moments.sum(axis=0)
-    unseen = np.concatenate(
-        [np.delete(part, -2, axis=1) @ _solutions(total - own) for part, own in zip(parts, moments, strict=True)]
-    )
-    best = np.mean((unseen - targets[:, None]) ** 2, axis=0).argmin()
-    return Linear.unscaled(_solutions(total)[:, best], centre, scale), unseen[:, best]
+    unseen = [
+        np.delete(part, -2, axis=1) @ _solution(total - own, penalties)
+        for part, own in zip(parts, moments, strict=True)
+    ]
+    return _solution(total, penalties), np.concatenate(unseen)
 
 
-def _solutions(moments: Floats) -> Floats:
-    """Weights and then the intercept, by penalty, from the sums of products of (inputs, target, 1)."""
+def _solution(moments: Floats, penalties: Floats) -> Floats:
+    """From the sums of products of (inputs, target, 1)."""
     means = moments[-1, :-1] / moments[-1, -1]
     covariance = moments[:-1, :-1] / moments[-1, -1] - np.outer(means, means)
-    spreads, axes = np.linalg.eigh(covariance[:-1, :-1])
-    weights = axes @ ((axes.T @ covariance[:-1, -1])[:, None] / (spreads[:, None] + _PENALTIES))
-    return np.vstack([weights, means[-1] - means[:-1] @ weights])
+    inputs, identity = covariance[:-1, :-1], np.eye(len(means) - 1)
+    weights = np.mean([np.linalg.solve(inputs + each * identity, covariance[:-1, -1]) for each in penalties], axis=0)
+    return np.append(weights, means[-1] - means[:-1] @ weights)

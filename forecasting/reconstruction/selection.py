@@ -45,7 +45,7 @@ def select(overlap: Overlap, neighbours: Sequence[str]) -> Selection:
         raise TrainingError(f"the elastic net needs {LEAST_HOURS} hours at which the target and all neighbours report")
     windows, roots = overlap.examples(offered)
     linear, unseen = _fit_elastic_net(windows, roots)
-    owners = np.repeat(np.arange(len(offered)), [overlap.examples([each])[0].shape[2] for each in offered])
+    owners = np.repeat(np.arange(len(offered)), overlap.windows.part_counts(offered))
     kept = np.unique(owners[linear.weights.any(axis=0)])
     if not len(kept):
         raise TrainingError("the elastic net kept no variable: these neighbours say nothing about the target")

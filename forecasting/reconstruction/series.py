@@ -15,11 +15,13 @@ from forecasting.known import FRESH_REPORT_H, Known
 # A window's steps are means over these spans of age. Swell takes up to a day from buoy to buoy,
 # and the long means tell the kind of weather.
 AGES_H = np.array([0, 1, 2, 4, 6, 9, 12, 16, 24, 48, 120, 240])
+# How much each step counts, oldest first. The long means drift with the season, and would fit it by chance.
+AGE_WEIGHTS = 1 / (1 + AGES_H[-2::-1] / 12)
 
 HEIGHT = ("hs",)
 WAVES = (*HEIGHT, "te", "tp", "apd", "wave_dir_deg")
 WIND = (*WAVES, "wind_ms", "wind_dir_deg", "pressure_hpa")
-_PERIODS = ("te", "tp", "apd")
+PERIODS = ("te", "tp", "apd")
 
 
 class Series(NamedTuple):
@@ -58,6 +60,10 @@ class Windows:
     def read(self, series: Sequence[Series], rows: NDArray[np.intp]) -> Floats:
         return np.concatenate([self._of(each)[rows] for each in series], axis=2)
 
+    def part_counts(self, series: Sequence[Series]) -> list[int]:
+        """A direction has two parts, and anything else one."""
+        return [self._of(each).shape[2] for each in series]
+
     def _of(self, series: Series) -> Floats:
         if series not in self._windows:
             self._windows[series] = window(self.known, series, self.hours)
@@ -73,4 +79,4 @@ def _parts(site: Known, column: str, hours: Hours) -> Floats:
         return np.stack([length * np.sin(angle), length * np.cos(angle)], axis=1)
     if column == "hs":
         return np.sqrt(values)[:, None]
-    return (np.log(np.where(values > 0, values, np.nan)) if column in _PERIODS else values)[:, None]
+    return (np.log(np.where(values > 0, values, np.nan)) if column in PERIODS else values)[:, None]

@@ -34,6 +34,15 @@ def test_an_outage_is_filled_from_a_neighbour_in_two_files(swellcast, folder, tm
     assert list(pd.read_csv(report).iloc[0, :2]) == ["N", "hs"]
 
 
+def test_a_neighbour_may_be_given_as_in_a_backtest(swellcast, folder):
+    whole, parts = (
+        swellcast("reconstruct", "target.csv", *source, "--test-from", TEST_FROM, cwd=folder)
+        for source in (["--from", "near.csv"], ["--neighbour", "near-*.csv"])
+    )
+    assert parts.stdout == whole.stdout
+    assert list(pd.read_csv(io.StringIO(parts.stdout))["method"]) == ["kernel", "ridge", "forest"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

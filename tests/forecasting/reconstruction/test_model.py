@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import Ridge
 
 from forecasting.clock import to_hours
@@ -9,12 +10,14 @@ from forecasting.errors import LookAheadError, SwellcastError, TrainingError
 from forecasting.known import FRESH_REPORT_H, Known
 from forecasting.quantities import Variable
 from forecasting.reconstruction import model as model_module
-from forecasting.reconstruction import ridge as ridge_module
 from forecasting.reconstruction.cases import Overlap
+from forecasting.reconstruction.kernel import Kernel
+from forecasting.reconstruction.methods import Lesson, Method
 from forecasting.reconstruction.model import Reconstruction
+from forecasting.reconstruction.ridge import fit_ridge, standardised
 from forecasting.reconstruction.scores import score_row
 from forecasting.reconstruction.selection import select
-from forecasting.reconstruction.series import AGES_H, Series, window
+from forecasting.reconstruction.series import AGE_WEIGHTS, AGES_H, Series, window
 from tests.support.coast import NOISE, coast
 from tests.support.seas import START
 
@@ -46,14 +49,35 @@ def ridge():
     return Reconstruction.fit(KNOWN.at(SPLIT), "target", NEIGHBOURS, Variable.HS)
 
 
-def test_ridge_is_scikit_learns(monkeypatch):
-    monkeypatch.setattr(ridge_module, "_PENALTIES", np.array([0.3]))
-    rng = np.random.default_rng(0)
-    windows, targets = rng.normal(3, 2, (200, 4, 2)), rng.normal(1, 1, 200)
-    flat = ridge_module.standardised(windows)[0].reshape(200, -1)
-    linear, unseen = ridge_module.fit_ridge(windows, targets)
-    assert linear(windows) == pytest.approx(Ridge(0.3 * 200).fit(flat, targets).predict(flat))
-    assert unseen[:40] == pytest.approx(Ridge(0.3 * 160).fit(flat[40:], targets[40:]).predict(flat[:40]))
+def mean_of_ridges(penalties, design, targets, new):
+    return np.mean([Ridge(each * len(design)).fit(design, targets).predict(new) for each in penalties], axis=0)
+
+
+def test_the_ridge_is_a_mean_of_scikit_learns():
+    rng, penalties = np.random.default_rng(0), (0.01, 0.03, 0.1)
+    windows, targets, trust = rng.normal(3, 2, (200, 4, 2)), rng.normal(1, 1, 200), rng.uniform(0.1, 1, (4, 2))
+    flat = (standardised(windows)[0] * trust).reshape(200, -1)
+    linear, unseen = fit_ridge(windows, targets, trust)
+    assert linear(windows) == pytest.approx(mean_of_ridges(penalties, flat, targets, flat))
+    assert unseen[:40] == pytest.approx(mean_of_ridges(penalties, flat[40:], targets[40:], flat[:40]))
+
+
+def test_the_kernel_is_scikit_learns_and_fades_in_unseen_seas():
+    windows = np.random.default_rng(0).normal(size=(300, len(AGE_WEIGHTS), 1))
+    roots, linear = windows[:200, -1, 0] ** 2, np.ones(200)
+    kernel, _ = Kernel.fit(Lesson(Method.KERNEL, windows[:200], roots, linear, linear, sparse=False))
+    points = windows[..., 0] * AGE_WEIGHTS
+    features = Nystroem(gamma=1 / points[:200].var(axis=0).sum(), n_components=200).fit(points[:200]).transform(points)
+    expected = mean_of_ridges((0.002, 0.01), features[:200], roots, features[200:])
+    assert kernel(windows[200:], np.ones(100)) == pytest.approx(expected)
+    assert np.diff(kernel(windows[:2] + 50, np.array([3.0, 7.0]))) == pytest.approx(4)
+
+
+def test_the_fullest_inputs_come_first_unless_they_have_few_hours(ridge):
+    assert set(ridge.cases[0].series) == {series for case in ridge.cases for series in case.series}
+    late = Reconstruction.fit(silenced(["far"], START, SPLIT - 340).at(SPLIT), "target", NEIGHBOURS, Variable.HS)
+    assert {series.site for case in late.cases for series in case.series} == set(NEIGHBOURS)
+    assert {series.site for series in late.cases[0].series} == {"near"}
 
 
 def test_a_window_holds_the_means_of_its_spans():
@@ -89,13 +113,13 @@ def test_an_hour_depends_on_nothing_later_nor_on_the_target(ridge, offset, gap_s
 
 
 @pytest.mark.parametrize("method", ["ridge", "kernel", "lstm", "seq2seq", "forest"])
-def test_each_method_learns_and_is_stored_whole(method):
+def test_each_method_learns_and_only_the_ridge_is_stored(method):
     model = Reconstruction.fit(KNOWN.at(START + 40 * 24), "target", NEIGHBOURS, Variable.HS, method)
     row = scores(model)
     assert row["rmse"] < 0.35 * KNOWN.observed("hs", TEST)[0].std()
     assert 0.83 < row["coverage_90"] < 0.96
-    if method == "forest":
-        with pytest.raises(SwellcastError, match="cannot be stored"):
+    if method != "ridge":
+        with pytest.raises(SwellcastError, match="can be stored"):
             model.dump()
         return
     loaded = Reconstruction.load(model.dump())

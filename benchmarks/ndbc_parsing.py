@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,8 +39,10 @@ def bare_pandas(path: Path) -> pd.DataFrame:
 
 
 def compare(label: str, paths: list[Path]) -> None:
-    ours = cpu_s(lambda: [read_reports([path]) for path in paths])
-    peer = cpu_s(lambda: [bare_pandas(path) for path in paths])
+    """File by file and in turns, so that a change in the machine's speed meets both alike."""
+    ways = [(partial(read_reports, [path]), partial(bare_pandas, path)) for path in paths]
+    rounds = [[[cpu_s(way, repeats=1) for way in pair] for pair in ways] for _ in range(5)]
+    ours, peer = np.min(rounds, axis=0).sum(axis=0)
     print(f"{label}, {len(paths)} files: {ours:.2f} s, pandas.read_csv {peer:.2f} s, ratio {ours / peer:.2f}")
 
 

@@ -46,7 +46,8 @@ def main(count: int, home: Path) -> None:
         history = sea.reports("demo1", start, ISSUE), sea.guidance(run_times(start, ISSUE))
         store_history(connection, add_site(connection, "demo1"), *history)
     run_cycle(settings, as_of=ISSUE - 3 * STEP, fetch=False)
-    clone(engine, count)
+    with engine.begin() as connection:
+        clone(connection, count)
     timed_cycle(settings, "no farms", ISSUE - 2 * STEP)
     year = to_hour(start) - np.arange(730)[::-1] * 12
     errors = PastErrors(year, np.random.default_rng(0).standard_normal((len(year), WIDTH)).astype(np.float16))

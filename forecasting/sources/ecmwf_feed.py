@@ -19,9 +19,7 @@ from forecasting.sources.files import MEGABYTE
 from forecasting.sources.grib import GUIDANCE_COLUMNS, Extraction
 from forecasting.sources.grib_cells import Points
 
-__all__ = ["DEFAULT_ROOTS", "EcmwfFeed", "FetchedRun"]
-
-_log = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _DOWNLOAD_THREADS = 4
 # This many steps are in memory at once, and a mirror that spoils as many is given up.
@@ -99,7 +97,7 @@ class EcmwfFeed:
         if len(failures) == len(self._roots) and not taken:
             raise FeedError(f"no ECMWF mirror gave the run of {iso(run_time)}: {'; '.join(failures)}")
         for failure in failures:
-            _log.warning("An ECMWF mirror failed: %s", failure)
+            log.warning("An ECMWF mirror failed: %s", failure)
         missing = tuple(step for step in wanted if step in promised and step not in taken)
         frame = extraction.frame()[list(GUIDANCE_COLUMNS)]
         return FetchedRun(frame, missing, not missing, extraction.take_unreached())

@@ -93,8 +93,10 @@ class _Section:
         words = [place for place, name in enumerate(self.names) if name in _WORD_COLUMNS]
         # TIDE joined the header months before it joined the rows.
         least, most = len(self.names) - (self.names[-1] == "TIDE"), len(self.names)
+        # The archive has no MM, and looking for one letter is far quicker than for two.
+        body = self.body.replace("MM", f"{_MM:.0e}") if "M" in self.body else self.body
         # A row of the right width goes first, as pandas takes the extra cells of a first row for an index.
-        body = "0 " * most + self.body.replace("MM", f"{_MM:.0e}").replace(",", ".")
+        body = "0 " * most + body.replace(",", ".")
         try:
             cells = pd.read_csv(
                 io.BytesIO(body.encode()),
@@ -168,7 +170,7 @@ def _is_missing(density: Floats) -> NDArray[np.bool_]:
 
 def _are_directions(bands: Floats) -> bool:
     """The files of directions and spreading have the header of spectra, but whole numbers, mostly above zero."""
-    if not (bands == np.round(bands)).all():
+    if any((row != np.round(row)).any() for row in bands):
         return False
     return bool(((bands > 0) & ~_is_missing(bands)).sum() > (bands == 0).sum())
 
@@ -178,8 +180,8 @@ def _sections(text: str, source: str) -> list[_Section]:
     if first is None:
         raise InputError(source, "has no NDBC header (YY MM DD hh)")
     headers = [first]
-    # Searching for two letters is many times faster than for the pattern.
-    while (found := text.find("YY", headers[-1].end())) >= 0 and (
+    # Searching for one letter is many times faster than for the pattern.
+    while (found := text.find("Y", headers[-1].end())) >= 0 and (
         header := _HEADER.search(text, max(text.rfind("\n", 0, found), headers[-1].end()))
     ):
         headers.append(header)

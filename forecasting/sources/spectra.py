@@ -27,7 +27,7 @@ def wave_parameters(frequencies_hz: Floats, density_m2_hz: Floats) -> dict[str, 
     needed = (frequencies_hz > _NEEDED_HZ[0]) & (frequencies_hz < _NEEDED_HZ[1])
     density = np.where(missing, 0.0, density_m2_hz)
     energy = density * band_widths_hz(frequencies_hz)
-    m0 = np.where((missing & needed).any(axis=1) | missing.all(axis=1), np.nan, energy.sum(axis=1))
+    m0 = np.where(missing[:, needed].any(axis=1) | missing.all(axis=1), np.nan, energy.sum(axis=1))
     with np.errstate(invalid="ignore", divide="ignore"):
         return {
             "hs": 4 * np.sqrt(m0),

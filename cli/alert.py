@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cli.audit import command_actor
 from cli.exceedance import TargetArgument, ThresholdOption, VariableOption
 from cli.log import showing_log
 from cli.output import say
@@ -16,8 +17,6 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Alert rules, alerts and the webhook.", no_args_is_help=True)
 webhook = typer.Typer(help="Where alerts are sent.", no_args_is_help=True)
 app.add_typer(webhook, name="webhook")
-
-_ACTOR = "command line"
 
 
 @app.command()
@@ -45,7 +44,7 @@ def add(
         quantity = check_target(connection, target, variable)
         if threshold is None:
             threshold = default_threshold(connection, target, quantity, utc_now())
-        rule = add_rule(connection, target, quantity, threshold, probability, horizon_h, _ACTOR)
+        rule = add_rule(connection, target, quantity, threshold, probability, horizon_h, command_actor())
     event = f"{quantity} of {threshold:g} {THRESHOLD_UNITS[quantity]} or more at {target.key}"
     say(f"Rule {rule.id}: {event}, with a chance of {probability:g} or more within {horizon_h} h")
     with showing_log():
@@ -107,7 +106,7 @@ def set_() -> None:
 
     url = typer.prompt("Address", hide_input=True, err=True) if sys.stdin.isatty() else sys.stdin.read()
     with connect().begin() as connection:
-        set_webhook(connection, url, _ACTOR)
+        set_webhook(connection, url, command_actor())
     say("The webhook is set; `swellcast alert webhook test` tries it")
 
 

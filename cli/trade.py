@@ -116,6 +116,8 @@ def _write(out: Path | None, form: str | None, **values: Any) -> None:
     from forecasting.products.trader_request import ExportRequest, FileFormat
     from forecasting.products.trader_table import NOT_ISSUED
 
+    if out and out.suffix.lower() in (".xlsx", ".xls"):
+        raise SwellcastError("--out cannot be a workbook; name it .csv, which a spreadsheet opens")
     by_suffix = {suffix: name for name, suffix in SUFFIXES.items()}
     request = ExportRequest.parse(format=form or (by_suffix.get(out.suffix.lower()) if out else None), **values)
     if out is None and request.format != FileFormat.CSV and sys.stdout.isatty():

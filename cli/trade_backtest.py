@@ -53,6 +53,8 @@ def backtest_bids(
     from forecasting.verification.site_record import read_site_record
 
     model_class(model)
+    if model == "guidance" and not guidance:
+        raise SwellcastError("the model guidance needs --guidance FILE")
     if te_ratio is not None and not 0 < te_ratio < float("inf"):
         raise SwellcastError(f"--te-ratio must be a number above zero, not {te_ratio}")
     if device and not matrix:

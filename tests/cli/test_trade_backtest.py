@@ -40,7 +40,12 @@ def test_bids_know_nothing_after_the_last_issue_before_the_gate(tmp_path):
 
 @pytest.mark.parametrize(
     ("option", "cause"),
-    [("--market=gb", "--gate HH:MM"), ("--gate=noon", "local time"), ("--test-to=2020-01-01", "after its end")],
+    [
+        ("--model=guidance", "needs --guidance"),
+        ("--market=gb", "--gate HH:MM"),
+        ("--gate=noon", "local time"),
+        ("--test-to=2020-01-01", "after its end"),
+    ],
 )
 def test_a_bad_backtest_names_its_cause(tmp_path, option, cause):
     with pytest.raises(SwellcastError, match=cause):

@@ -183,6 +183,11 @@ def test_a_file_of_bids_is_a_schedule_for_reserve(fleet, tmp_path):
     assert pd.read_csv(io.StringIO(done.stdout))["schedule_mw"].tolist() == list(range(100))
 
 
+def test_csv_is_not_written_under_the_name_of_a_workbook(tmp_path):
+    with pytest.raises(SwellcastError, match="cannot be a workbook"):
+        CliRunner().invoke(app, ["export", "bank", f"--out={tmp_path / 'bank.xlsx'}"], catch_exceptions=False)
+
+
 def test_the_energy_of_a_window_has_quantiles_of_its_own(fleet):
     def risk(*options):
         return pd.read_csv(

@@ -122,7 +122,9 @@ def enable(name: Name) -> None:
 
 
 @app.command()
-def link(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None, address: Address = None) -> None:
+def link(
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="The user's name.")] = None, address: Address = None
+) -> None:
     """Print a one-time link with which a user chooses a password; without a name, one that creates the first admin."""
     from cli.stack.ports import http_address
     from db.connect import connect

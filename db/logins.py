@@ -55,11 +55,10 @@ def first_admin_link(engine: Engine, address: str) -> str | None:
 
 
 def new_link(connection: Connection, user: User | None, address: str) -> str:
-    """A link with which the user chooses a password. It replaces the user's earlier one."""
+    """A link with which the user chooses a password. It replaces the earlier one, which a log may hold."""
     if user and user.disabled:
         raise SwellcastError(f"{user.name} is disabled; `swellcast user enable {user.name}` lets them in again")
-    if user:
-        connection.execute(delete(login_links).filter_by(user_id=user.id))
+    connection.execute(delete(login_links).filter_by(user_id=user and user.id))
     secret, end = new_secret(), func.now() + LINK_LIFE
     connection.execute(insert(login_links).values(digest=digest(secret), user_id=user and user.id, expires_at=end))
     return f"{address.rstrip('/')}/welcome?key={secret}"
@@ -94,7 +93,7 @@ def _count_attempt(connection: Connection, name: str, network: str) -> None:
     connection.exec_driver_sql("LOCK TABLE login_failures IN EXCLUSIVE MODE")
     connection.execute(delete(table).where(table.c.failed_at < func.now() - FAILURE_WINDOW))
     named, from_here = table.c.name_digest == digest(name), table.c.address == network
-    counts = (func.count().filter(each) for each in (named & from_here, from_here, named))
+    counts = func.count().filter(named, from_here), func.count().filter(from_here), func.count().filter(named)
     of_both, of_address, of_name = connection.execute(select(*counts).select_from(table)).one()
     if (
         of_both >= FAILURES_A_NAME_AND_ADDRESS

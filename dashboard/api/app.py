@@ -41,9 +41,10 @@ def create_api(files: Files) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     api.state.files, api.state.turns = files, exports.Turns()
+    api.include_router(places.router, dependencies=[Depends(caller)])
     # The turn ends before the answer is sent, so that a slow reader holds up no other.
     api.include_router(exports.router, dependencies=[Depends(exports.in_turn, scope="function"), Depends(caller)])
-    for router in (places.router, runs.router, metrics.router, _manual):
+    for router in (runs.router, metrics.router, _manual):
         api.include_router(router, dependencies=[Depends(caller)])
     api.include_router(_public)
     handle_errors(api)

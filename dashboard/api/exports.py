@@ -17,9 +17,10 @@ from dashboard.api.queries import ExportQuery, ForecastQuery
 from db.exports import export
 from db.forecast_identity import refuse_hidden_members
 from db.neighbours import visible_keys
-from db.portfolios import Portfolio
+from db.portfolios import Portfolio, Target
 from db.users import Role, visible_target
 from forecasting.products.file_formats import MEDIA_TYPES, iso_times
+from forecasting.products.trader_request import ExportRequest
 
 
 class Turns:
@@ -53,8 +54,7 @@ def read_forecast(request: Request, user: Caller, target: str, query: Annotated[
     """A site's or portfolio's forecast. Its rows have the columns of the CSV file."""
     with database(request).connect() as connection:
         found = visible_target(connection, user, target)
-        variable = query.variable or ("power" if isinstance(found, Portfolio) else None)
-        made = export(connection, export_request(found.key, query.model_dump() | {"variable": variable}))
+        made = export(connection, _wanted(found, query))
         refuse_hidden_members(connection, user, found, issues_of(made))
         made = made.told_to(visible_keys(connection, user))
     issue_time, revision = max(issues_of(made))
@@ -75,7 +75,7 @@ def download_export(request: Request, user: Caller, target: str, query: Annotate
         raise HTTPException(403, "bids are for traders and admins")
     with database(request).connect() as connection:
         found = visible_target(connection, user, target)
-        files, wanted = request.app.state.files, export_request(found.key, query.model_dump())
+        files, wanted = request.app.state.files, _wanted(found, query)
         file = files.get(connection, found, wanted)
         if file.names_neighbours and (visible := visible_keys(connection, user)) is not None:
             file = files.get(connection, found, wanted, visible)
@@ -84,6 +84,11 @@ def download_export(request: Request, user: Caller, target: str, query: Annotate
     if file.etag in request.headers.get("if-none-match", ""):
         return Response(status_code=304, headers=headers)
     return Response(file.content, media_type=file.media_type, headers=headers)
+
+
+def _wanted(target: Target, query: ForecastQuery) -> ExportRequest:
+    variable = query.variable or ("power" if isinstance(target, Portfolio) else None)
+    return export_request(target.key, query.model_dump() | {"variable": variable})
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -25,7 +25,6 @@ class ForecastQuery(Strict):
 
 
 class ExportQuery(ForecastQuery):
-    variable: str | None = _optional("hs (the default), te, flux, power or energy.")
     issues_from: str | None = _optional("Past issues from this time, with their outcomes.")
     issues_to: str | None = _optional("The last of those issues.")
     long_cost: str | None = _optional("For a bid: the cost of a MWh delivered but not sold. Traders and admins only.")

@@ -14,6 +14,15 @@ from forecasting.distribution import Floats, quantile_name
 
 INTERVALS_PERCENT = range(90, 0, -10)
 
+_ISSUE_LABEL = {
+    "text": " Issue time",
+    "font": {"color": GREY, "size": 12},
+    "textangle": 0,
+    "textposition": "start",
+    "xanchor": "left",
+    "yanchor": "bottom",
+}
+
 Trace = dict[str, Any]
 
 
@@ -48,11 +57,11 @@ def fan_chart(
     first, issued, last = local_times(pd.DatetimeIndex([start, issue, end]), zone)
     layout = _layout(picture, zone, 420)
     layout["xaxis"]["range"] = [first, last]
-    layout["shapes"] = [_rule("Issue time", GREY, x0=issued, x1=issued, y0=0, y1=1, yref="paper")]
+    layout["shapes"] = [_rule(GREY, x0=issued, x1=issued, y0=0, y1=1, yref="paper", label=_ISSUE_LABEL)]
     # A threshold far above the forecast would flatten the fan.
     if threshold <= 1.5 * shown["q95"].max():
         across = {"x0": 0, "x1": 1, "xref": "paper", "y0": threshold, "y1": threshold}
-        layout["shapes"].append(_rule(f"Threshold {threshold:g} {unit}", RED, **across))
+        layout["shapes"].append(_rule(RED, name=f"Threshold {threshold:g} {unit}", showlegend=True, **across))
     return go.Figure(traces, layout)
 
 
@@ -88,8 +97,9 @@ def _layout(picture: Picture, zone: str, height: int) -> dict[str, Any]:
     }
 
 
-def _interval(rows: pd.DataFrame, percent: int) -> list[Floats]:
-    return [rows[quantile_name(0.5 + side * percent / 200)].to_numpy() for side in (-1, 1)]
+def _interval(rows: pd.DataFrame, percent: int) -> tuple[Floats, Floats]:
+    low, high = (rows[quantile_name(0.5 + side * percent / 200)].to_numpy() for side in (-1, 1))
+    return low, high
 
 
 def _band(times: pd.Index, low: Floats, high: Floats, opacity: float) -> Trace:
@@ -121,7 +131,5 @@ def _dots(values: pd.Series, zone: str, name: str, unit: str, colour: str, **mar
     return _line(local_times(values.index, zone), values, name, unit, colour) | style
 
 
-def _rule(text: str, colour: str, **place: Any) -> dict[str, Any]:
-    label = {"text": f" {text}", "font": {"color": colour, "size": 12}, "xanchor": "left", "textangle": 0}
-    label |= {"textposition": "start", "yanchor": "bottom"}
-    return {"type": "line", "line": {"color": colour, "dash": "dot", "width": 1}, "label": label, **place}
+def _rule(colour: str, **more: Any) -> dict[str, Any]:
+    return {"type": "line", "line": {"color": colour, "dash": "dot", "width": 1}, **more}

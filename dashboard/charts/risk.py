@@ -21,7 +21,7 @@ def exceedance_chart(chances: pd.DataFrame, zone: str) -> go.Figure:
     last = chances["lead_h"].max()
     across = {"title": "Lead (h after the issue time)", "range": [0, last], "dtick": 12 if last > 24 else 3}
     up = {"title": "Chance in that hour (%)", "range": [0, 102]}
-    return go.Figure(trace, {"height": 320, "hovermode": "x", "xaxis": across, "yaxis": up})
+    return go.Figure(trace, {"height": 280, "margin": {"t": 24}, "hovermode": "x", "xaxis": across, "yaxis": up})
 
 
 def reserve_chart(table: pd.DataFrame, zone: str) -> go.Figure:
@@ -43,4 +43,4 @@ def reserve_chart(table: pd.DataFrame, zone: str) -> go.Figure:
         for column, name, sign, colour in sides
     ]
     axes = {"xaxis": time_axis(zone), "yaxis": {"title": "Reserve (MW)"}}
-    return go.Figure(bars, {"height": 280, "barmode": "relative", "hovermode": "x unified", **axes})
+    return go.Figure(bars, {"height": 320, "barmode": "relative", "hovermode": "x unified", **axes})

@@ -73,6 +73,8 @@ def show_facts(
     ]
     if (due := _next_due(issue_time)) > page.now:
         facts.append(("Next issue", format_age(due, page.now)))
+    elif not is_late(issue_time, page.now):
+        facts.append(("Next issue", "due now"))
     st.html(tag("div", state, *(tag("span", note(label), " ", fact) for label, fact in facts), class_="sc-facts"))
 
 

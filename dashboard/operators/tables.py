@@ -17,6 +17,7 @@ from dashboard.shell.text import format_age, format_chance, format_time, plain
 from db.portfolios import Target
 from db.power_forecasts import PowerSummary
 from db.sites import Site
+from db.users import Role
 
 DAY_H = 24
 
@@ -50,8 +51,8 @@ def warn_of_sites(fleet: Sequence[SiteGlance]) -> None:
 
 
 def say_no_sites(page: Page) -> None:
-    if page.user.all_sites:
-        st.info("There are no sites yet. An admin can add one under Admin, or with `swellcast site add 46042`.")
+    if page.user.role == Role.ADMIN:
+        st.info("There are no sites yet. Add one under **Admin**, in **Sites and farms**.")
     else:
         st.info("You have no sites yet. An admin can give you some.")
 

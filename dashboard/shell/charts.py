@@ -22,13 +22,18 @@ _CONFIG = {
     "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
     "scrollZoom": False,
 }
+_DAY_MS = 86_400_000
+_TIME_TICKS = [
+    {"dtickrange": [None, _DAY_MS - 1], "value": "%H:%M\n%a %d %b"},
+    {"dtickrange": [_DAY_MS, None], "value": "%a %d %b"},
+]
 # The margins have room for the labels and a row of legend, as Plotly draws a chart again for each that it must widen.
 _LAYOUT = {
     "height": 360,
     "margin": {"l": 62, "r": 12, "t": 44, "b": 58, "pad": 4},
     "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
     "xaxis": {"automargin": False, "title": {"standoff": 8}},
-    "yaxis": {"automargin": False, "title": {"standoff": 8}},
+    "yaxis": {"automargin": False, "title": {"standoff": 14}},
 }
 
 
@@ -43,7 +48,8 @@ def local_times(times: pd.Series | pd.Index, zone: str) -> pd.DatetimeIndex:
 
 
 def time_axis(zone: str) -> dict[str, object]:
-    return {"title": f"Time ({chart_text(zone)})", "hoverformat": "%a %d %b %H:%M", "type": "date"}
+    title = f"Time ({chart_text(zone)})"
+    return {"title": title, "type": "date", "hoverformat": "%a %d %b %H:%M", "tickformatstops": _TIME_TICKS}
 
 
 def show_chart(figure: go.Figure, key: str | None = None, *, simulated: bool = False) -> None:

@@ -81,10 +81,12 @@ def guarded(entry: Entry) -> None:
 def _labels(user: User, zone: str, *, simulated: bool) -> None:
     if simulated:
         st.badge("Simulated data: nothing here was measured", icon=":material/science:", color="violet")
-    st.space("stretch")
-    choose("Time zone", "tz", _zones(), zone, label_visibility="collapsed", width=170)
-    who, leave = tag("span", f"{user.name} · {user.role}"), tag("a", "Log out", href="/logout", target="_self")
-    st.html(tag("div", who, leave, class_="sc-user"), width="content")
+    with st.container(
+        horizontal=True, horizontal_alignment="right", vertical_alignment="center", wrap=False, key="reader"
+    ):
+        choose("Time zone", "tz", _zones(), zone, label_visibility="collapsed", width=170)
+        who, leave = tag("span", f"{user.name} · {user.role}"), tag("a", "Log out", href="/logout", target="_self")
+        st.html(tag("div", who, leave, class_="sc-user"), width="content")
 
 
 def _zone() -> str:

@@ -44,9 +44,10 @@ def show_tiles(tiles: Iterable[tuple[str, str, str]]) -> None:
     st.html(tag("div", *cells, class_="sc-tiles"))
 
 
-def show_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """On a phone, each row becomes a card."""
+def show_table(columns: Sequence[str], rows: Iterable[Sequence[object]], *, short: bool = False) -> None:
+    """On a phone, each row becomes a card. A `short` table scrolls soon, to keep what follows it in reach."""
     head = tag("thead", tag("tr", *(tag("th", name, scope="col") for name in columns)))
     cells = ([tag("td", cell, data_label=name) for name, cell in zip(columns, row, strict=True)] for row in rows)
     body = tag("tbody", *(tag("tr", *row) for row in cells))
-    st.html(tag("div", tag("table", head, body, class_="sc-table"), class_="sc-scroll", tabindex="0"))
+    table = tag("table", head, body, class_="sc-table")
+    st.html(tag("div", table, class_="sc-short" if short else "sc-scroll", tabindex="0"))

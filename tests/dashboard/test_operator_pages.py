@@ -1,5 +1,6 @@
 import base64
 import json
+import re
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -120,6 +121,15 @@ def test_the_overview_puts_trouble_first_and_keeps_names_as_text(issue, visit):
     assert "120 MWh" in page
     low, high = json.loads(app.get("plotly_chart")[0].proto.spec)["layout"]["xaxis"]["range"]
     assert 170 < low < 179 < 181 < high < 190
+
+
+def test_a_large_fleet_is_listed_in_pages_and_counted_whole(engine, visit):
+    with engine.begin() as connection:
+        keys = [add_site(connection, f"s{number:02}").key for number in range(30)]
+    pages = [html(visit("overview", page=number)) for number in "12"]
+    assert [re.findall(r"target=(\w+)", page) for page in pages] == [keys[:25], keys[25:]]
+    assert "0 of 30" in pages[1]
+    assert "target=s07" in html(visit("overview", page="2", find="S07"))
 
 
 def test_the_fleet_takes_as_many_queries_for_three_sites_as_for_one(engine, issue):

@@ -71,6 +71,22 @@ def test_pages_open_for_their_roles_only_and_credit_the_data(visit, visitors, ki
             assert "planted" in sent, entry.title
 
 
+@pytest.mark.parametrize(
+    ("path", "query", "shown"),
+    [
+        ("skill", {"tab": "calibration"}, "PIT histogram"),
+        ("skill", {"tab": "weights"}, "Weight (%)"),
+        ("skill", {"tab": "punctuality"}, "issues due"),
+        ("portfolio", {"tab": "earlier"}, "How did earlier issues do?"),
+        ("portfolio", {"tab": "reserve"}, "MW upward"),
+    ],
+)
+def test_a_tab_is_drawn_only_when_open(visit, visitors, path, query, shown):
+    [entry] = (each for each in app_pages() if each.path == path)
+    assert shown in visit(visitors["operator"], entry, **query)
+    assert shown not in visit(visitors["operator"], entry)
+
+
 @pytest.mark.parametrize("key", ["demo1", "demo-coast"])
 def test_a_link_to_a_rivals_site_shows_nothing_of_it(visit, visitors, key):
     for entry in app_pages():

@@ -65,10 +65,10 @@ def _add(page: Page) -> None:
         with st.container(horizontal=True):
             key = st.selectbox("Site or portfolio", targets, format_func=lambda k: target_label(targets[k]), width=340)
             first = list(variables).index(Quantity.HS)
-            variable = st.selectbox("Variable", variables, first, format_func=variables.__getitem__, width=160)
-            threshold = st.number_input("At or above", 0.0, value=4.0, step=0.5, width=160)
-            percent = st.number_input("Chance (%)", 1, 100, 30, width=160)
-            horizon = st.number_input("Within (h)", 1, HORIZON_H, 48, width=160)
+            variable = st.selectbox("Variable", variables, first, format_func=variables.__getitem__, width=150)
+            threshold = st.number_input("At or above", 0.0, value=4.0, step=0.5, width=150)
+            percent = st.number_input("Chance (%)", 1, 100, 30, width=150)
+            horizon = st.number_input("Within (h)", 1, HORIZON_H, 48, width=150)
         if st.form_submit_button("Add rule", type="primary"):
             terms = {"variable": variable, "threshold": threshold, "probability": percent / 100, "horizon_h": horizon}
             with change(page, "alert.add", key, terms) as connection:

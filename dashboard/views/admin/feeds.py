@@ -35,7 +35,9 @@ def _draw(page: Page) -> None:
     for site in sorted(page.sites, key=lambda site: site.id not in failing):
         buoy, model = (_feed(states.get((site.id, feed)), page.now) for feed in Feed)
         made = newest.get(site.id)
-        state = state_badges(made.issue_time, made.status, page.now) if made else badge("None", "quiet")
+        state = (
+            state_badges(made.issue_time, made.status, page.now, made.neighbours) if made else badge("None", "quiet")
+        )
         inputs = (made.last_report, made.guidance_run) if made else (None, None)
         report, run = (format_age(time, page.now) for time in inputs)
         rows.append((target_label(site), state, buoy, report, model, run))

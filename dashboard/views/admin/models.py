@@ -40,12 +40,12 @@ def show(page: Page) -> None:
         table[(table["variable"] == slot.variable) & (table["kind"] == slot.kind)] for table in (networks, history)
     )
     rows = [
-        [row["version"], _standing(row), format_time(row["trained_at"], page.zone)]
+        [f"Version {row['version']}", _standing(row), format_time(row["trained_at"], page.zone)]
         + ["none" if pd.isna(row[name]) else f"{row[name]:.3f}" for name in ("challenger_crps", "champion_crps")]
         for place, row in enumerate(networks.to_dict("records"))
         if place < _ROWS or row["champion"]
     ]
-    show_table(["Version", "Standing", "Trained", "Its CRPS", "Champion's CRPS then"], rows)
+    show_table(["Network", "Standing", "Trained", "Its CRPS", "Champion's CRPS then"], rows)
     st.caption("CRPS is on held-out days, as a share of that of RLS: below 1 is better.")
     _decide(page, slot, networks)
     if len(history):

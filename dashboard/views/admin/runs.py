@@ -7,7 +7,7 @@ import streamlit as st
 
 from dashboard import prefect_runs
 from dashboard.desks.changes import refusals, start_run
-from dashboard.prefect_runs import Run
+from dashboard.prefect_runs import PrefectUnavailableError, Run
 from dashboard.shell.controls import link, target_label
 from dashboard.shell.markup import Html, badge, joined, show_table, tag
 from dashboard.shell.page import Page, live
@@ -90,13 +90,18 @@ def _revisions(page: Page, run: Run) -> None:
 
 
 def _list(page: Page) -> None:
+    try:
+        runs = prefect_runs.recent_runs()
+    except PrefectUnavailableError as error:
+        st.error(f"**No run can be listed or started:** {plain(error)}.", icon=":material/cloud_off:")
+        return
     rows = [
         (
             tag("a", run.name, href=link("runs", run=str(run.id)), target="_self"),
             *(run.job, _state(run), format_time(run.started_at or run.due_at, page.zone)),
             *(_duration(run, page.now), run.actor or "the platform"),
         )
-        for run in prefect_runs.recent_runs()
+        for run in runs
     ]
     if rows:
         show_table(["Run and log", "Job", "State", "Start", "Took", "Started by"], rows)

@@ -37,8 +37,7 @@ def show(page: Page) -> None:
         for site in sites
     ]
     if rows:
-        with st.container(height=400 if len(rows) > 8 else "content", border=False):
-            show_table(["Key", "Name", "NDBC station", "Latitude, longitude", "Farm", "State"], rows)
+        show_table(["Key", "Name", "NDBC station", "Latitude, longitude", "Farm", "State"], rows, short=True)
     else:
         st.info("There are no sites yet. Add the first one below.")
     adding, changing, portfolios = st.tabs(["Add a site", "Change a site or its farm", "Portfolios"])
@@ -50,10 +49,12 @@ def show(page: Page) -> None:
             site = choose_target(sites, width=340)
             place, plant = st.columns([2, 3], gap="large")
             with place:
+                st.subheader("Site", anchor=False)
                 _edit(page, site, zones)
                 if site.active:
                     _edit_neighbours(page, site)
             with plant:
+                st.subheader("Farm", anchor=False)
                 edit_farm(page, site, farms.get(site.id))
     with portfolios:
         edit_portfolios(page, [site.key for site in page.sites if site.id in farms])
@@ -63,8 +64,8 @@ def _add(page: Page, zones: list[str]) -> None:
     with st.form("add site"), refusals():
         st.caption("NDBC gives the name and position. The history is then fetched, and the models are fitted.")
         with st.container(horizontal=True):
-            station = st.text_input("NDBC station", placeholder="46042", width=160).strip()
-            key = st.text_input("Key", placeholder="The station", width=160).strip()
+            station = st.text_input("NDBC station", placeholder="46042", width=150).strip()
+            key = st.text_input("Key", placeholder="The station", width=150).strip()
             name = st.text_input("Name", placeholder="The station's", width=300).strip()
             zone = st.selectbox("Local time zone", zones, width=240)
         if not st.form_submit_button("Add site", type="primary"):

@@ -26,9 +26,9 @@ def show(page: Page) -> None:
             *(user.name, user.role, "all" if user.all_sites else ", ".join(_site_keys(user, keys)) or "none"),
             badge("Disabled", "quiet") if user.disabled else badge("Enabled", "good"),
         )
-        for user in users
+        for user in sorted(users, key=lambda user: user.disabled)
     ]
-    show_table(["User", "Role", "Sites", "State"], rows)
+    show_table(["User", "Role", "Sites", "State"], rows, short=True)
     # Beside the forms, where a new link cannot be missed.
     show_outcome()
     adding, changing, tokens = st.tabs(["Add a user", "Change a user", "Tokens"])

@@ -65,7 +65,7 @@ def test_a_portfolio_keeps_the_secrets_of_sites_that_left_it(engine, caller, sit
             )
     desk = caller("trader", ["ours"])
     for route in ("exports", "forecasts"):
-        path = f"{API}/{route}/coast?variable=power&issue_time=2025-10-24T09:00Z&revision="
+        path = f"{API}/{route}/coast?issue_time=2025-10-24T09:00Z&revision="
         assert [desk.get(f"{path}{revision}").status_code for revision in (1, 2)] == [404, 200]
 
 

@@ -110,12 +110,13 @@ def test_the_first_admin_link_works_once_and_expires(engine, browser):
     with engine.begin() as connection:
         connection.exec_driver_sql("UPDATE login_links SET expires_at = now()")
     assert client.get(old).status_code == 410
-    link, spare = logins.first_admin_link(engine, ""), logins.first_admin_link(engine, "")
+    replaced, link = logins.first_admin_link(engine, ""), logins.first_admin_link(engine, "")
+    assert client.get(replaced).status_code == 410
     fields = {"key": link.partition("=")[2], "name": "root"}
     assert "10 to 1000 characters" in client.submit(link, **fields, password="short", again="short").text
     assert client.submit(link, **fields, password=PASSWORD, again=PASSWORD).status_code == 303
     assert client.get("/").text == "a page"
-    assert client.get(link).status_code == client.get(spare).status_code == 410
+    assert client.get(link).status_code == 410
     assert logins.first_admin_link(engine, "") is None
 
 

@@ -31,8 +31,19 @@ _SCORED = np.searchsorted(LEVELS, [0.1, 0.3, 0.5, 0.7, 0.9])
 _FORGETTING = 0.9993
 _CALIBRATION_FORGETTING = 0.998
 # Forecasts at long leads overlap, so each is less evidence.
-_EVIDENCE = 1.5 / (1 + BLEND_KNOTS_H / 12)
-_CALIBRATION = LeadRegression("blend.calibration", BLEND_KNOTS_H, NORMAL_SCORES[:, None], 400.0, quantile_error)
+_EVIDENCE = 4.5 / (1 + BLEND_KNOTS_H / 12)
+# A spell of too narrow intervals tends to last. A spell of bias is mostly weather, and chasing it costs skill.
+_SHIFT_SHARE = 0.1
+
+
+def _calibration_error(quantiles: Floats, outcome: Floats) -> Floats:
+    """The part of the error that moves opposite quantiles apart, and a little of the part that moves them together."""
+    error = quantile_error(quantiles, outcome)
+    shift = (error + error[..., ::-1]) / 2
+    return error - (1 - _SHIFT_SHARE) * shift
+
+
+_CALIBRATION = LeadRegression("blend.calibration", BLEND_KNOTS_H, NORMAL_SCORES[:, None], 50.0, _calibration_error)
 
 
 def start_blend(sites: int) -> State:

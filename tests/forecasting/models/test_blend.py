@@ -35,8 +35,12 @@ def test_opposite_biases_share_the_weight():
 def test_members_that_are_too_sure_are_widened():
     _, forecast = blended([0, 0], sd=0.7)
     low, high = np.log(forecast.quantile([0.1, 0.9])).mean(axis=0)
-    # The calibration is always drawn back towards no change, so it goes only part of the way from 0.7.
-    assert 0.8 < (high - low) / (2 * 1.2816) < 1.05
+    assert (high - low) / (2 * 1.2816) == pytest.approx(1, abs=0.08)
+
+
+def test_a_bias_is_followed_only_in_part():
+    _, forecast = blended([0.4, 0.4])
+    assert 0.1 < np.log(forecast.quantile(0.5)).mean() < 0.3
 
 
 def test_rls_alone_is_left_as_it_is():

@@ -23,7 +23,13 @@ def listen(host: str, port: int) -> socket.socket:
 def free_port(host: str = LOOPBACK, port: int = 0) -> int:
     """That port if it is free, or any free one for 0."""
     with listen(host, port) as listener:
-        return int(listener.getsockname()[1])
+        port = listener.getsockname()[1]
+        if host == LOOPBACK:
+            # Our server takes seconds to start. A connection that this side closed keeps the system from giving the
+            # port to anyone else for a minute, and does not hinder a server that asks for it.
+            with socket.create_connection((host, port)):
+                listener.accept()[0].close()
+        return port
 
 
 def http_address(host: str, port: int) -> str:

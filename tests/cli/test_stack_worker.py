@@ -1,4 +1,5 @@
 import asyncio
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import httpx
@@ -7,22 +8,21 @@ from prefect.client.schemas.filters import DeploymentFilter, DeploymentFilterId
 from prefect.client.schemas.objects import StateType
 from prefect.states import Running, Scheduled
 
-from flows.deployments import CYCLE, Deployment, deploy
-from flows.runs import prefect_client
+from flows.deployments import CYCLE, deploy
 from flows.worker import Worker
 from tests.support.running import eventually
 
 
 @pytest.fixture
 def client(prefect_stack):
-    with prefect_stack.connected(), prefect_client() as client:
+    with prefect_stack.client() as client:
         yield client
 
 
 @pytest.fixture
-def cycle(client, request):
+def cycle(prefect_stack, request):
     """The cycle on a pool of its own, which no worker serves."""
-    return deploy(Deployment(request.node.name, CYCLE.flow, request.node.name, CYCLE.cron_utc))
+    return prefect_stack.deploy(CYCLE, request.node.name)
 
 
 def poll_once(pool, name):
@@ -47,8 +47,10 @@ def test_the_server_asks_for_its_password(prefect_stack):
     assert httpx.post(f"{url}/flows/count", auth=tuple(login.split(":"))).status_code == 200
 
 
-def test_cycles_are_scheduled_at_half_past_every_third_hour(client, cycle, request):
-    assert deploy(Deployment(request.node.name, CYCLE.flow, request.node.name, CYCLE.cron_utc)) == cycle
+def test_cycles_are_scheduled_at_half_past_every_third_hour(client):
+    unserved = replace(CYCLE, name="scheduled", pool="scheduled")
+    cycle = deploy(unserved)
+    assert deploy(unserved) == cycle
     deployment = client.read_deployment(cycle)
     assert (deployment.entrypoint, len(deployment.schedules)) == ("flows.cycle_flow.forecast_cycle", 1)
     own = DeploymentFilter(id=DeploymentFilterId(any_=[cycle]))

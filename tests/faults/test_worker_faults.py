@@ -1,15 +1,11 @@
 """A real Prefect worker killed in the middle of its runs, and a champion that breaks."""
 
-import os
-import signal
-import subprocess
-from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 import pytest
 
-from cli.stack.supervisor import python_module
 from db.connect import connect
 from db.networks import Slot
 from db.promotions import Decision, promote
@@ -61,45 +57,23 @@ def twin_scores(staged, with_champion):
         return twin.sql(SCORES)
 
 
-@contextmanager
-def worker(prefect_stack, pool, log):
-    """Killed outright at the end, with its runs, as when its machine fails."""
-    with log.open("ab") as stream:
-        process = subprocess.Popen(
-            python_module("cli", "worker", "--pool", pool, "--name", "mortal"),
-            env=prefect_stack.environment,
-            cwd=log.parent,
-            stdout=stream,
-            stderr=stream,
-            start_new_session=True,
-        )
-    try:
-        yield
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-
-
 def test_a_worker_killed_in_a_cycle_and_a_training(stage, undisturbed, trained, twin_scores, prefect_stack, tmp_path):
     from prefect.client.schemas.filters import DeploymentFilter, DeploymentFilterId
 
-    from flows.deployments import CYCLE, TRAINING, deploy
-    from flows.runs import prefect_client, start_run
+    from flows.deployments import CYCLE, TRAINING
+    from flows.runs import start_run
 
     stage.poll(3)
-    pool, log = "faults", tmp_path / "worker.log"
+    log = tmp_path / "worker.log"
+    worker = partial(prefect_stack.worker, log, "--pool=faults", "--name=mortal")
     champions = trained.sql("SELECT * FROM promotions")
-    with prefect_stack.connected(), prefect_client() as client:
-        cycle, training = (deploy(replace(each, name=pool, pool=pool)) for each in (CYCLE, TRAINING))
-        for deployment in (cycle, training):
-            for schedule in client.read_deployment_schedules(deployment):
-                client.delete_deployment_schedule(deployment, schedule.id)
+    cycle, training = (prefect_stack.deploy(each, "faults") for each in (CYCLE, TRAINING))
+    with prefect_stack.client() as client:
         start_run(cycle, {"SWELLCAST_DATABASE_URL": stage.url}, as_of=stage.issue, fetch=False)
         only = {"sites": ["old"], "variables": ["hs"], "kinds": [KIND], "network": NETWORK, "again": True}
         start_run(training, {"SWELLCAST_DATABASE_URL": trained.url}, as_of=trained.issue, **only)
 
-        with stage.holding("blend_weights"), trained.holding("networks"), worker(prefect_stack, pool, log):
+        with stage.holding("blend_weights"), trained.holding("networks"), worker():
             for each in (stage, trained):
                 each.wait_until_held(explain=log.read_text)
         assert stage.issued_hours() == [0]
@@ -111,7 +85,7 @@ def test_a_worker_killed_in_a_cycle_and_a_training(stage, undisturbed, trained, 
             runs = client.read_flow_runs(deployment_filter=ours)
             return sorted(run.state_name for run in runs if run.state.is_final())
 
-        with worker(prefect_stack, pool, log):
+        with worker():
             eventually(lambda: len(ends()) == 4, PATIENCE_S, log.read_text)
         assert ends() == ["Completed", "Completed", "Crashed", "Crashed"], log.read_text()
 

@@ -66,3 +66,12 @@ def test_a_long_reader_puts_the_drop_off_and_nothing_is_half_gone(engine):
         with pytest.raises(SwellcastError, match="2025-01 stay for now"):
             retain(60, "2035-01-01", tries=1)
     assert months_left(engine) == (1, 3)
+
+
+def test_the_deployed_flow_drops_a_month_and_says_so(engine, database_url, prefect_stack):
+    from flows.deployments import RETENTION
+
+    publish(engine, "bank", "2025-01-01", "2025-03-01")
+    prefect_stack.run(RETENTION, {"SWELLCAST_DATABASE_URL": database_url, "SWELLCAST_RETENTION_DAYS": 60})
+    assert months_left(engine) == (3,)
+    assert "Dropped the forecasts issued in 2025-01" in (prefect_stack.logs / "worker.log").read_text()

@@ -1,13 +1,14 @@
 """Several processes must give what one gives, and a cluster that fails must cost nothing but time."""
 
 import logging
+import math
 import os
 import pickle
 import socket
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import dask
 import pandas as pd
@@ -20,6 +21,7 @@ from db.retention import drop_month
 from db.settings import load_settings
 from db.sharing import SharedDatabase
 from db.sites import add_site
+from flows import dask_cluster
 from flows.challenges import Rules
 from flows.cycle import run_cycle
 from flows.importing import store_history
@@ -27,6 +29,7 @@ from flows.logs import logging_to
 from flows.spread import spread
 from flows.training import run_training
 from forecasting.quantities import Variable
+from tests.support.running import eventually
 from tests.support.seas import sea
 
 ISSUE, DAY = pd.Timestamp("2025-03-10T09Z"), pd.Timedelta(days=1)
@@ -89,10 +92,7 @@ def until_two_batches_are_under_way(world):
         connection.exec_driver_sql("LOCK TABLE blend_weights IN SHARE MODE")
         yield pool
         held_up = "SELECT count(*) FROM pg_locks WHERE NOT granted AND relation = 'blend_weights'::regclass"
-        deadline = time.monotonic() + 100
-        while world.sql(held_up) != [(2,)]:
-            assert time.monotonic() < deadline, "the work was not shared"
-            time.sleep(0.1)
+        eventually(lambda: world.sql(held_up) == [(2,)], 240, lambda: "the work was not shared")
 
 
 def test_two_dask_workers_share_a_cycle_and_give_the_same_forecasts(world, alone, on_dask, caplog):
@@ -112,6 +112,24 @@ def test_two_processes_share_a_cycle_and_give_the_same_forecasts_without_dask(wo
     assert first.stdout == second.stdout
     assert " flows.spread\n" in first.stderr
     assert " dask\n" not in first.stderr
+    assert stored(world) == alone
+
+
+def test_two_prefect_workers_share_a_cycle_and_give_the_same_forecasts(
+    world, alone, prefect_stack, database_url, tmp_path
+):
+    from flows.deployments import CYCLE
+    from flows.runs import start_run, wait_for_run
+
+    cycle, log = prefect_stack.deploy(CYCLE, "pair"), tmp_path / "workers.log"
+    env = {"SWELLCAST_DATABASE_URL": database_url, "SWELLCAST_BATCH_SIZE": "1"}
+    first, second = (prefect_stack.worker(log, "--pool=pair", f"--name={name}", "--limit=1") for name in "ab")
+    with prefect_stack.client() as client, first, second:
+        with until_two_batches_are_under_way(world):
+            runs = [start_run(cycle, env, as_of=ISSUE.isoformat(), fetch=False) for _ in range(2)]
+        assert [wait_for_run(run, 240).name for run in runs] == ["Completed"] * 2, log.read_text()
+        authors = [client.read_flow_run(run) for [run] in world.sql("SELECT DISTINCT flow_run_id FROM forecasts")]
+    assert sorted(run.labels["prefect.worker.name"] for run in authors) == ["a", "b"]
     assert stored(world) == alone
 
 
@@ -169,21 +187,25 @@ def test_a_scheduler_without_workers_is_not_waited_for(caplog):
     assert "it has no worker" in caplog.text
 
 
-@pytest.mark.parametrize(("fault", "cause"), [("stuck", "finished nothing for 1 s"), ("lost", "is of no use")])
-def test_only_what_a_failing_cluster_left_undone_is_done_here(fault, cause, caplog):
+@pytest.mark.parametrize(("fault", "cause"), [("stuck", "finished nothing for 240 s"), ("lost", "is of no use")])
+def test_only_what_a_failing_cluster_left_undone_is_done_here(fault, cause, caplog, monkeypatch, tmp_path):
+    taken_back = tmp_path / "taken back"
+
     def work(batch):
-        here = threading.current_thread() is threading.main_thread()
-        if batch and not here:
-            time.sleep(1.5)
+        if here := threading.current_thread() is threading.main_thread():
+            taken_back.touch()
+        elif batch:
+            eventually(taken_back.exists, 240)
         return batch, here
 
-    # Closing a cluster whose scheduler is gone would otherwise wait 30 s for it.
-    hasty = dask.config.set({"distributed.comm.timeouts.connect": "1s"})
-    with hasty, local_cluster(1, processes=False, protocol="tcp://") as failing, logging_to(caplog.handler):
-        settings = load_settings(dask_scheduler=failing.scheduler_address, dask_timeout_s=2)
-        results = spread(settings, work, lambda _: range(3), 1 if fault == "stuck" else 60)
+    with local_cluster(1, processes=False, protocol="tcp://") as failing, logging_to(caplog.handler):
+        results = spread(load_settings(dask_scheduler=failing.scheduler_address), work, lambda _: range(3), 240)
         assert next(results) == (0, False)
-        if fault == "lost":
+        if fault == "stuck":
+            monkeypatch.setattr(dask_cluster, "time", SimpleNamespace(monotonic=lambda: math.inf))
+        else:
+            # Closing a cluster whose scheduler is gone would otherwise wait 30 s for it.
+            monkeypatch.setitem(dask.config.get("distributed.comm.timeouts"), "connect", "1s")
             failing.sync(failing.scheduler.close)
         assert list(results) == [(1, True), (2, True)]
     assert cause in caplog.text

@@ -1,9 +1,11 @@
 """A real Prefect server and worker on loopback, started as `swellcast up` starts them."""
 
 import os
+import signal
 import socket
-from contextlib import contextmanager
-from dataclasses import dataclass
+import subprocess
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pytest
@@ -22,29 +24,59 @@ class PrefectStack:
     logs: Path
 
     @contextmanager
-    def connected(self):
-        """Points this process's Prefect client at the server."""
+    def client(self):
+        """Points this process's Prefect clients at the server, and gives one."""
         from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
+        from flows.runs import prefect_client
+
         names = (PREFECT_API_URL, PREFECT_API_AUTH_STRING)
-        with temporary_settings({setting: self.environment[setting.name] for setting in names}):
-            yield
+        ours = temporary_settings({setting: self.environment[setting.name] for setting in names})
+        with ours, prefect_client() as client:
+            yield client
+
+    def deploy(self, deployment, pool=None):
+        """Without its schedule, so that the hour does not matter. With `pool`, apart from every other test."""
+        from flows.deployments import deploy
+
+        with self.client() as client:
+            deployment_id = deploy(replace(deployment, name=pool, pool=pool) if pool else deployment)
+            unschedule(client, deployment_id)
+        return deployment_id
 
     def run(self, deployment, env=None, **parameters):
         """Runs a deployment of flows.deployments on the worker, with `env` as its settings, and expects success."""
-        from prefect import get_client
-
-        from flows.deployments import deploy
         from flows.runs import start_run, wait_for_run
 
-        with self.connected(), get_client(sync_client=True) as client:
-            deployment_id = deploy(deployment)
-            for schedule in client.read_deployment_schedules(deployment_id):
-                client.delete_deployment_schedule(deployment_id, schedule.id)
-            env = {name: str(value) for name, value in (env or {}).items()}
-            state = wait_for_run(start_run(deployment_id, env, **parameters), timeout_s=180)
+        env = {name: str(value) for name, value in (env or {}).items()}
+        with self.client():
+            state = wait_for_run(start_run(self.deploy(deployment), env, **parameters), timeout_s=180)
         assert state.is_completed(), f"{state}\n{(self.logs / 'worker.log').read_text()[-4000:]}"
         return state
+
+    @contextmanager
+    def worker(self, log, *options):
+        """One more. It is killed outright at the end, with its runs, as when its machine fails."""
+        with log.open("ab") as stream:
+            process = subprocess.Popen(
+                python_module("cli", "worker", *options),
+                env=self.environment,
+                cwd=log.parent,
+                stdout=stream,
+                stderr=stream,
+                start_new_session=True,
+            )
+        try:
+            yield
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+
+
+def unschedule(client, deployment_id):
+    for schedule in client.read_deployment_schedules(deployment_id):
+        client.delete_deployment_schedule(deployment_id, schedule.id)
 
 
 @pytest.fixture(scope="session")

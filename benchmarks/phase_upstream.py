@@ -1,6 +1,7 @@
 """Probe-to-point prediction: Zhang et al.'s tables 3 and 4 on the SIMULATED sea, and the real flume record.
 
 python benchmarks/phase_upstream.py simulated [--seeds 6] [--network epochs=16]
+python benchmarks/phase_upstream.py linear-sea
 python benchmarks/phase_upstream.py flume [DATA_FOLDER]
 """
 
@@ -20,6 +21,7 @@ from forecasting.phase.backtest import overall_scores
 from forecasting.phase.base import PhaseModel, PhaseOptions, model_class
 from forecasting.phase.dispersion import Passage
 from forecasting.phase.jonswap import EXTREME, TYPICAL, SeaState, simulate
+from forecasting.phase.lwt import LinearWaveTheory
 from forecasting.phase.probe_files import read_probe
 from forecasting.phase.records import Record
 from forecasting.phase.windows import Layout, Windows, cut, split
@@ -89,6 +91,18 @@ def simulated_rows(label: str, sea: SeaState, seeds: int, network: dict) -> list
     return rows
 
 
+def linear_sea_row(label: str, sea: SeaState) -> dict:
+    """The error of `lwt` in its two zones, in percent of the sea's standard deviation."""
+    training, calibration, test = (each_run([simulate(sea, 3600, 0, nonlinear=False)], *part) for part in PARTS)
+    options = PhaseOptions(distance_m=sea.distance_m, depth_m=(sea.depth_m,))
+    model = LinearWaveTheory.fit(training, calibration, PAPER_LAYOUT, options)
+    errors = 100 * (model.predict(test.source).mean - test.target) / test.target.std()
+    row = {"sea": f"linear {label}"}
+    for name, zone_s in (("exact_zone", model.exact_zone_s), ("zone", model.zone_s)):
+        row |= {f"{name}_s": "{:g} to {:g}".format(*zone_s), f"{name}_error": mean_rmse(errors, test.record, zone_s)}
+    return row
+
+
 def flume_rows(data: Path) -> list[dict]:
     records = read_probe([data / "phase" / "mase_kirby.csv"], "eta_300_m", "eta_470_m", 20).records
     layout = Layout.from_seconds(20, 10, 2)
@@ -105,7 +119,7 @@ def flume_rows(data: Path) -> list[dict]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("subject", choices=["simulated", "flume"])
+    parser.add_argument("subject", choices=["simulated", "linear-sea", "flume"])
     parser.add_argument("data", nargs="?", type=Path, default=os.environ.get("SWELLCAST_TEST_DATA"))
     parser.add_argument("--seeds", type=int, default=6, help="one-hour runs for each sea state and peakedness")
     parser.add_argument("--sea", choices=SEAS, help="only this sea state")
@@ -114,6 +128,8 @@ def main() -> None:
     if arguments.subject == "simulated":
         network, labels = parse_network_changes(arguments.network), [arguments.sea] if arguments.sea else SEAS
         rows = [row for label in labels for row in simulated_rows(label, SEAS[label], arguments.seeds, network)]
+    elif arguments.subject == "linear-sea":
+        rows = [linear_sea_row(label, sea) for label, sea in SEAS.items()]
     elif arguments.data:
         rows = flume_rows(arguments.data)
     else:

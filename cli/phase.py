@@ -83,7 +83,7 @@ def _fit_command(
         elif stream:
             names = [str(csv_cell(record.name)) for record in probe.records]
             write_forecasts(stream, names, parts.test, prediction, layout)
-    say("predictable zone: {:g} to {:g} s".format(*fitted.zone_s) if fitted.zone_s else "no predictable zone")
+    say(fitted.describe_zone())
     score_table(parts.test, prediction, layout).to_csv(sys.stdout, float_format="%.4g", lineterminator="\n")
 
 
@@ -139,12 +139,7 @@ def _options(
     from cli.arguments import parse_network_changes
     from forecasting.phase.base import PhaseOptions
 
-    depths = _numbers("--depth", depth or "")
-    if len(depths) > 2:
-        raise SwellcastError(f"--depth takes one depth, or the upstream and the downstream one, not {depth!r}")
-    if distance is not None and not math.isfinite(distance):
-        raise SwellcastError(f"--distance must be a number of metres, not {distance}")
-    return PhaseOptions(parse_network_changes(network), seed, distance, depths or None)
+    return PhaseOptions(parse_network_changes(network), seed, distance, _numbers("--depth", depth or "") or None)
 
 
 def _numbers(option: str, text: str) -> tuple[float, ...]:

@@ -63,6 +63,9 @@ class PhaseModel(ABC):
     def predict(self, windows: Floats) -> Prediction:
         """`windows` is by window and step, oldest first, like `Windows.source`."""
 
+    def describe_zone(self) -> str:
+        return "predictable zone: {:g} to {:g} s".format(*self.zone_s) if self.zone_s else "no predictable zone"
+
     @abstractmethod
     def dump(self) -> bytes:
         """All but the layout, which `storage` keeps. `storage.pack` makes such bytes."""

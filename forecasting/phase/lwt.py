@@ -17,6 +17,8 @@ from forecasting.phase.windows import Layout, Windows
 
 # The zone is that of the central 85 % of the energy, as in Zhang et al.
 _ZONE_SHARES = np.array([0.075, 0.925])
+# Where all but this little of the energy was seen, the theory is exact on a linear sea.
+_EXACT_SHARES = np.array([0.001, 0.999])
 # An estimated geometry must explain this share of the variance at some lead.
 _LEAST_EXPLAINED = 0.5
 _LEAST_SD = 1e-6
@@ -35,6 +37,7 @@ class LinearWaveTheory(PhaseModel):
     intercept: Floats
     lead_sd: Floats
     zone_s: tuple[float, float] | None
+    exact_zone_s: tuple[float, float] | None
 
     @classmethod
     def fit(
@@ -48,20 +51,27 @@ class LinearWaveTheory(PhaseModel):
         intercept = training.target.mean() - training.source.mean() * weights.sum(axis=0)
         errors = calibration.target - calibration.source @ weights - intercept
         lead_sd = np.maximum(np.sqrt(np.mean(errors**2, axis=0)), _LEAST_SD * training.target.std())
-        zone_s = group_velocity_zone(passage, propagator.omega_at(_ZONE_SHARES), layout)
-        return cls(layout, passage, weights, intercept, lead_sd, zone_s)
+        zone_s, exact_zone_s = (
+            group_velocity_zone(passage, propagator.omega_at(each), layout) for each in (_ZONE_SHARES, _EXACT_SHARES)
+        )
+        return cls(layout, passage, weights, intercept, lead_sd, zone_s, exact_zone_s)
+
+    def describe_zone(self) -> str:
+        exact = "from {:g} to {:g} s".format(*self.exact_zone_s) if self.exact_zone_s else "at no lead"
+        return f"{super().describe_zone()}; on a linear sea the theory is exact {exact}"
 
     def predict(self, windows: Floats) -> Prediction:
         return Prediction(windows @ self.weights + self.intercept, np.tile(self.lead_sd, (len(windows), 1)))
 
     def dump(self) -> bytes:
         arrays = {"weights": self.weights, "intercept": self.intercept, "lead_sd": self.lead_sd}
-        return pack({"passage": astuple(self.passage), "zone_s": self.zone_s}, arrays)
+        return pack({"passage": astuple(self.passage), "zones": [self.zone_s, self.exact_zone_s]}, arrays)
 
     @classmethod
     def load(cls, blob: bytes, layout: Layout) -> Self:
         about, arrays = unpack(blob)
-        return cls(layout, Passage(*about["passage"]), zone_s=about["zone_s"] and tuple(about["zone_s"]), **arrays)
+        zone_s, exact_zone_s = (each and tuple(each) for each in about["zones"])
+        return cls(layout, Passage(*about["passage"]), zone_s=zone_s, exact_zone_s=exact_zone_s, **arrays)
 
 
 def group_velocity_zone(passage: Passage, band: Floats, layout: Layout) -> tuple[float, float] | None:

@@ -59,17 +59,21 @@ class Resampler:
     """The windows of a live stream, one for each sample: the same ones that `windows.cut` takes from a file.
 
     A step over `gap_s`, a time that does not advance or a value that is not finite starts the window anew.
+    A stream may also come at `rate_hz` itself, though the files that set `gap_s` were sampled faster.
     """
 
     def __init__(self, rate_hz: float, window_steps: int, gap_s: float | None = None) -> None:
         self._offsets_s = np.arange(1 - window_steps, 1) / rate_hz
         self._gap_s = GAP_STEPS / rate_hz if gap_s is None else gap_s
+        self._slow_gap_s = max(self._gap_s, GAP_STEPS / rate_hz)
         self._times: deque[float] = deque()
         self._values: deque[float] = deque()
 
     def breaks(self, time_s: float) -> bool:
         """Whether a sample at this time would not continue the ones before."""
-        return bool(self._times) and not 0 < time_s - self._times[-1] <= self._gap_s
+        times = self._times
+        as_in_files = len(times) > 1 and times[-1] - times[-2] <= self._gap_s
+        return bool(times) and not 0 < time_s - times[-1] <= (self._gap_s if as_in_files else self._slow_gap_s)
 
     def reset(self) -> None:
         self._times.clear()

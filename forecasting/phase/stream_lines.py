@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from forecasting.errors import InputError
 from forecasting.phase import datawell
-from forecasting.phase.probe_files import LOGGER_CODES, SECONDS_PER_UNIT, TIME_NAMES
+from forecasting.phase.probe_files import LOGGER_CODES
+from forecasting.phase.probe_times import SECONDS_PER_UNIT, TIME_NAMES, BareTimes
 from forecasting.phase.storage import SavedModel
 from forecasting.sources.units import split_unit
 
-SOURCE = "standard input"
+_SOURCE = "standard input"
 _DATAWELL = ("status", "heave", "north", "west")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
@@ -36,7 +37,7 @@ class _Columns:
     observed: int | None = None
     record: int | None = None
     status: int | None = None
-    seconds: float = 1.0
+    time_unit: str = ""
 
 
 class LineReader:
@@ -49,6 +50,7 @@ class LineReader:
         self._columns: _Columns | None = None
         self._guess: _Columns | None = None
         self._record: str | None = None
+        self._bare_times = BareTimes()
         self._line = self._samples = 0
 
     def read(self, line: str) -> Sample | None:
@@ -69,7 +71,7 @@ class LineReader:
         return self._sample(cells, columns)
 
     def _take_header(self, cells: list[str], text: str) -> bool:
-        if any(math.isfinite(_number(cell)) or math.isfinite(_time(cell)) for cell in cells):
+        if any(map(_is_number_or_date, cells)):
             return False
         value, time, date = _find(cells, self._name), _find(cells, *TIME_NAMES), _find(cells, "date")
         if value is None:
@@ -81,22 +83,22 @@ class LineReader:
             ):
                 shown = ", ".join(repr(cell[:40]) for cell in cells[:20])
                 cause = f"has no column {self._name!r}; its columns are {shown}; choose one with --column"
-                raise InputError(SOURCE, cause, self._line)
+                raise InputError(_SOURCE, cause, self._line)
             return False
         theirs, own = split_unit(cells[value])[1], split_unit(self._sensor.from_column or self._sensor.column)[1]
         own = own or (self._sensor.unit if self._sensor.scale == 1 and not self._sensor.from_column else "")
         if theirs and own and theirs != own:
-            raise InputError(SOURCE, f"is in {theirs}, but the model was trained on {own}", self._line)
+            raise InputError(_SOURCE, f"is in {theirs}, but the model was trained on {own}", self._line)
         time, date = (date, None) if time is None else (time, date)
         observed = _find(cells, self._sensor.column) if self._sensor.from_column else None
-        seconds = 1.0 if time is None else SECONDS_PER_UNIT.get(split_unit(cells[time])[1], 1.0)
-        self._columns = _Columns(len(cells), value, time, date, observed, _find(cells, "record"), seconds=seconds)
+        unit = "" if time is None else split_unit(cells[time])[1]
+        self._columns = _Columns(len(cells), value, time, date, observed, _find(cells, "record"), time_unit=unit)
         return True
 
     def _guessed(self, cells: list[str]) -> _Columns | None:
         """Fixed once two lines agree, as a stream that is joined late starts in the middle of one."""
         name, count = split_unit(self._name)[0], len(cells)
-        if not math.isfinite(_time(cells[0])):
+        if not _is_number_or_date(cells[0]):
             return None
         if count == len(_DATAWELL) and name in _DATAWELL:
             observed = _find(list(_DATAWELL), self._sensor.column) if self._sensor.from_column else None
@@ -111,12 +113,13 @@ class LineReader:
         return guess
 
     def _sample(self, cells: list[str], columns: _Columns) -> Sample:
+        was_in_days = self._bare_times.in_days
         if columns.time is None:
             time_s = self._tick(columns)
         else:
             self._samples += 1
             cell = cells[columns.time] if columns.date is None else f"{cells[columns.date]}T{cells[columns.time]}"
-            if not math.isfinite(time_s := _time(cell, columns.seconds)):
+            if not math.isfinite(time_s := self._time_s(cell, columns.time_unit)):
                 return Sample(
                     math.nan, math.nan, fault=self._fault(f"{cell[:40]!r} is not seconds or an ISO 8601 time")
                 )
@@ -128,7 +131,12 @@ class LineReader:
         elif not math.isfinite(value) or self._is_code(value):
             value, fault = math.nan, self._fault(f"{cells[columns.value][:40]!r} is not a reading")
         observed = math.nan if columns.observed is None else _number(cells[columns.observed])
-        return Sample(time_s, value, observed, new_record, fault)
+        return Sample(time_s, value, observed, new_record or self._bare_times.in_days != was_in_days, fault)
+
+    def _time_s(self, cell: str, unit: str) -> float:
+        if math.isnan(number := _number(cell)):
+            return _date_s(cell)
+        return number * SECONDS_PER_UNIT.get(unit, 1.0) if unit else self._bare_times.seconds(number)
 
     def _is_code(self, value: float) -> bool:
         """As in files, a logger's code for no value counts as one only far outside the signal."""
@@ -147,7 +155,7 @@ class LineReader:
         )
 
     def _fault(self, cause: str) -> str:
-        return str(InputError(SOURCE, cause, self._line))
+        return str(InputError(_SOURCE, cause, self._line))
 
 
 def _cells(line: str) -> list[str]:
@@ -171,9 +179,11 @@ def _number(cell: str) -> float:
     return float(cell) if _NUMBER.fullmatch(cell) else math.nan
 
 
-def _time(cell: str, seconds: float = 1.0) -> float:
-    if not math.isnan(number := _number(cell)):
-        return number * seconds
+def _is_number_or_date(cell: str) -> bool:
+    return math.isfinite(_number(cell)) or math.isfinite(_date_s(cell))
+
+
+def _date_s(cell: str) -> float:
     try:
         time = datetime.fromisoformat(cell)
     except ValueError:

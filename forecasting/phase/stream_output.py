@@ -4,12 +4,16 @@ import json
 import math
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from forecasting.distribution import Floats
 from forecasting.phase.records import TIME_TOLERANCE_S
 from forecasting.phase.stream import WaveForecast
 
 _BY_LEAD = ("mean", "sd", "lower", "upper", "aleatory_sd", "epistemic_sd")
+_DIGITS = 8
+# It writes numbers several times as fast as Python's own formatting.
+_NUMBERS = TypeAdapter(list[float])
 CSV_HEADER = f"time_s,trusted,doubts,lead_s,in_zone,{','.join(_BY_LEAD)}\n"
 
 
@@ -40,5 +44,5 @@ def _given(values: Floats | None) -> bool:
 
 
 def _joined(values: Floats) -> str:
-    # One format for the whole row is quicker than json.dumps.
-    return ("%.8g," * len(values) % tuple(values.tolist()))[:-1]
+    scale = 10 ** (_DIGITS - 1 - np.floor(np.log10(np.maximum(np.abs(values), 1e-100))))
+    return _NUMBERS.dump_json((np.rint(values * scale) / scale).tolist())[1:-1].decode()

@@ -11,18 +11,17 @@ _THRESHOLD_SHARE = 0.25
 _SMOOTHING_SHARE = 0.01
 
 
-def predictable_zone(leads_s: Floats, width_95: Floats, sea_width: float | None = None) -> tuple[float, float] | None:
+def predictable_zone(leads_s: Floats, width_95: Floats, sea_width: float) -> tuple[float, float] | None:
     """The ends of the run of leads around the narrowest interval that are under a quarter of the way to the widest.
 
-    `sea_width` is the 95 % width of the sea itself, which then counts as the widest. Without it, a horizon that is
+    `sea_width` is the 95 % width of the sea itself, which counts as the widest. Otherwise a horizon that is
     predictable throughout would be cut at its own ripples, and one that is nowhere predictable would get a zone.
     """
     width = _smoothed(np.asarray(width_95, dtype=float))
     best = int(width.argmin())
-    widest = width.max() if sea_width is None else sea_width
-    if not np.isfinite(width).all() or (sea_width is not None and width[best] >= (1 - _THRESHOLD_SHARE) * sea_width):
+    if not np.isfinite(width).all() or width[best] >= (1 - _THRESHOLD_SHARE) * sea_width:
         return None
-    threshold = width[best] + _THRESHOLD_SHARE * (widest - width[best])
+    threshold = width[best] + _THRESHOLD_SHARE * (sea_width - width[best])
     outside = np.flatnonzero(width > threshold * (1 + 1e-9))
     first, last = outside[outside < best].max(initial=-1) + 1, outside[outside > best].min(initial=len(width)) - 1
     return float(leads_s[first]), float(leads_s[last])

@@ -31,8 +31,11 @@ def relative_error(model, test, zone_s):
 
 
 def test_it_is_exact_on_a_linear_sea_where_all_of_its_waves_were_seen(sea, model):
-    whole_band = 2 * np.pi / TYPICAL.tp_s * np.array([0.5, 3.0])
-    assert relative_error(model, sea.test, group_velocity_zone(model.passage, whole_band, LAYOUT)) < 2e-3
+    first_s, last_s = model.exact_zone_s
+    # The band of the sea's free waves gives -77.5 to 17 s.
+    assert model.zone_s[0] < first_s <= -77.5 < 17 <= last_s < model.zone_s[1]
+    assert relative_error(model, sea.test, model.exact_zone_s) < 2e-3
+    assert model.describe_zone().endswith(f"exact from {first_s:g} to {last_s:g} s")
     assert relative_error(model, sea.test, model.zone_s) < 0.1
     assert relative_error(model, sea.test, (55, 60)) > 0.5
 
@@ -79,4 +82,4 @@ def test_a_point_upstream_is_refused(sea):
 def test_a_stored_model_predicts_the_same(sea, model):
     loaded = LinearWaveTheory.load(model.dump(), LAYOUT)
     assert np.array_equal(loaded.predict(sea.test.source)[:2], model.predict(sea.test.source)[:2])
-    assert (loaded.zone_s, loaded.passage) == (model.zone_s, model.passage)
+    assert (loaded.describe_zone(), loaded.passage) == (model.describe_zone(), model.passage)

@@ -125,6 +125,14 @@ def test_raw_pressure_is_scaled_to_the_models_unit(saved):
     np.testing.assert_allclose(other.mean, one.mean, equal_nan=False)
 
 
+def test_a_model_from_faster_files_takes_samples_at_their_rate_or_its_own(saved):
+    from_20_hz = saved._replace(sensor=replace(saved.sensor, gap_s=1.75 / 20))
+    assert doubts_of(from_20_hz, SEA[:WINDOW])[-1] == ()
+    stream, times_s = WaveStream(from_20_hz), np.delete(np.arange(252) / 20, 250)
+    doubts = [stream.push(value, time_s).doubts for value, time_s in zip(swell(times_s), times_s, strict=True)]
+    assert doubts[-2:] == [(), (Doubt.GAP,)]
+
+
 def test_a_level_in_percent_is_refused(saved):
     with pytest.raises(SwellcastError, match="between 0 and 1"):
         WaveStream(saved, level=95)
@@ -145,6 +153,34 @@ def test_a_level_in_percent_is_refused(saved):
 )
 def test_forms_of_lines(saved, lines, time_s):
     assert list(map(LineReader(saved).read, lines))[-1][:2] == (time_s, 1.5)
+
+
+@pytest.mark.parametrize("header", [[], ["time,eta_m"]])
+@pytest.mark.parametrize(
+    ("first", "step", "first_s"),
+    [
+        (1_700_000_000_000, 250, 1.7e9),
+        (1_700_000_000_000_000, 250_000, 1.7e9),
+        (1_700_000_000_000_000_000, 250_000_000, 1.7e9),
+        (45292.5, 0.25 / 86400, 1_704_110_400),
+        (45292.5, 0.25, 45292.5),
+    ],
+    ids=["Unix ms", "Unix us", "Unix ns", "spreadsheet days", "seconds"],
+)
+def test_times_without_a_unit_are_read_as_in_files(saved, tmp_path, header, first, step, first_s):
+    lines = [f"{first + place * step},{value}" for place, value in enumerate(SEA[: WINDOW + 1])]
+    (tmp_path / "sea.csv").write_text("\n".join(["time,eta_m", *lines]))
+    (record,) = read_probe([tmp_path / "sea.csv"], "eta_m").records
+    samples = list(filter(None, map(LineReader(saved).read, header + lines)))[1:]
+    for times_s in (record.times_s[1:], [each.time_s for each in samples]):
+        np.testing.assert_allclose(times_s, first_s + TIMES[1 : WINDOW + 1], rtol=0, atol=1e-6)
+    assert not any(each.new_record for each in samples[1:])
+
+
+def test_one_tiny_step_does_not_turn_seconds_into_days(saved):
+    times_s = [45000, 45000.25, 45000.5, 45000.50001, 45000.75]
+    reader = LineReader(saved)
+    assert [reader.read(f"{time_s},1").time_s for time_s in times_s] == times_s
 
 
 def test_datawell_rows_have_their_own_rate_and_status(saved):

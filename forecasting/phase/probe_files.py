@@ -19,7 +19,8 @@ from forecasting.phase.probe_times import DATED_S, table_times_s
 from forecasting.phase.records import GAP_STEPS, TIME_TOLERANCE_S, Record, usual_step_s
 from forecasting.phase.storage import Sensor
 from forecasting.sources.files import read_content
-from forecasting.sources.table import DEFAULT_OPTIONS, ReadOptions, Table, parse_table
+from forecasting.sources.read_options import DEFAULT_OPTIONS, ReadOptions
+from forecasting.sources.table import Table, parse_table
 
 LOGGER_CODES = (-9999, -999.9, -999, 9999, 9999.9, 99999)
 

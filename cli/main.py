@@ -25,6 +25,7 @@ from cli import (
     verify,
 )
 from cli.audit import audited
+from cli.output import NO_ROOM
 from forecasting.errors import SwellcastError
 
 app = typer.Typer(
@@ -43,19 +44,34 @@ app.add_typer(alert.app, name="alert")
 app.add_typer(user.app, name="user")
 
 
+def _run_and_flush() -> None:
+    try:
+        app()
+    finally:
+        sys.stdout.flush()
+
+
+def _discard_output() -> None:
+    """Keeps Python from failing again on its last flush."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main() -> None:
     try:
         with audited(sys.argv[1:]):
-            app()
+            _run_and_flush()
     except SwellcastError as error:
         sys.exit(f"swellcast: {error}")
     except BrokenPipeError:
-        # The reader, such as `head`, has had enough. Keep Python from failing again on its last flush.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # The reader, such as `head`, has had enough.
+        _discard_output()
     except OSError as error:
-        if error.filename is None:
+        if error.filename is not None:
+            sys.exit(f"swellcast: {error.filename}: {error.strerror}")
+        if error.errno not in NO_ROOM:
             raise
-        sys.exit(f"swellcast: {error.filename}: {error.strerror}")
+        _discard_output()
+        sys.exit(f"swellcast: the output cannot be written: {error.strerror}")
     except Exception as error:
         from db.lost_connection import LOST, is_lost_connection
 

@@ -1,12 +1,12 @@
 """`swellcast model`: the trained networks, and which of them serve."""
 
 import csv
-import getpass
 import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cli.audit import command_actor
 from cli.operate import SitesOption
 from cli.output import say
 from forecasting.csv_cells import csv_cell
@@ -96,9 +96,4 @@ def _decision(reason: str) -> "Decision":
     from db.promotions import Decision
     from flows.wall_clock import utc_now
 
-    try:
-        user = getpass.getuser()
-    except (KeyError, OSError):
-        # A container may run under an id that has no name.
-        user = "unknown"
-    return Decision(f"{user} (command line)", reason, utc_now())
+    return Decision(command_actor(), reason, utc_now())

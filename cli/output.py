@@ -12,7 +12,7 @@ from typing import BinaryIO
 from forecasting.csv_cells import csv_cell
 from forecasting.errors import InputError
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def say(message: str) -> None:
@@ -30,7 +30,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         with path.open("wb") if path.exists() and not path.is_file() else _drafted(path.resolve()) as stream:
             yield stream
     except OSError as error:
-        if error.errno not in _NO_ROOM:
+        if error.errno not in NO_ROOM:
             raise
         raise InputError(path, f"cannot be written: {error.strerror}") from None
 

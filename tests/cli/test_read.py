@@ -1,4 +1,7 @@
 import io
+import subprocess
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -24,6 +27,14 @@ def test_wave_reports_with_their_flags(swellcast, own):
     assert (first.time, first.te, first.flag, zero.flag) == ("2024-01-01T00:10:00Z", 9, "", "range")
     assert first.flux == pytest.approx(0.49 * 2**2 * 9, rel=1e-3)
     assert result.stderr == "3 wave reports; flagged: 1 range\n"
+
+
+def test_a_full_disk_is_a_clear_error(own):
+    with Path("/dev/full").open("w") as full:
+        result = subprocess.run([sys.executable, "-m", "cli", "read", own], stdout=full, stderr=subprocess.PIPE)
+    assert result.returncode == 1
+    assert result.stderr.endswith(b"swellcast: the output cannot be written: No space left on device\n")
+    assert b"Traceback" not in result.stderr
 
 
 def test_hourly_means(swellcast, own):

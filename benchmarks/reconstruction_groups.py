@@ -1,10 +1,11 @@
 """The tasks on which the reconstruction's design is chosen: other buoys, mostly tested in another season or year.
 
-Usage: python benchmarks/reconstruction_groups.py DATA_FOLDER [METHOD...]
+Usage: python benchmarks/reconstruction_groups.py [DATA_FOLDER [METHOD...]]
 
 They leave out the test periods of benchmarks/reconstruction.py, and 2023.
 """
 
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -101,8 +102,9 @@ def task_rows(data: Path, task: Task, methods: Sequence[str]) -> Iterator[dict[s
 
 
 def main() -> None:
+    data = Path(sys.argv[1] if sys.argv[1:] else os.environ["SWELLCAST_TEST_DATA"])
     methods = sys.argv[2:] or ("kernel", "ridge")
-    rows = pd.DataFrame(row for task in tasks() for row in task_rows(Path(sys.argv[1]), task, methods))
+    rows = pd.DataFrame(row for task in tasks() for row in task_rows(data, task, methods))
     table = pd.concat([rows, rows.assign(group="all")]).groupby(["group", "method"], sort=False)
     summary = table.agg(
         tasks=("ratio", "size"),

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-import time
 
 import psutil
 import pytest
@@ -27,7 +26,7 @@ def test_leaving_stops_children_and_grandchildren(tmp_path):
     with Supervisor(tmp_path) as supervisor:
         supervisor.start("family", FAMILY)
         processes = family(tmp_path)
-    eventually(lambda: not any(map(is_alive, processes)), 5)
+    eventually(lambda: not any(map(is_alive, processes)))
 
 
 @pytest.mark.parametrize("victim", [lambda child: child, psutil.Process.parent], ids=["child", "keeper"])
@@ -79,6 +78,5 @@ def test_a_long_log_is_set_aside(tmp_path, monkeypatch):
     with Supervisor(tmp_path) as supervisor:
         supervisor.start("talker", ["sh", "-c", "printf %0200d 0; sleep 300"])
         eventually((supervisor.logs / "talker.log.1").exists)
-        time.sleep(0.2)
     assert (supervisor.logs / "talker.log.1").read_text() == "0" * 200
     assert "0" * 20 not in (supervisor.logs / "talker.log").read_text()

@@ -1,9 +1,11 @@
 """The one demo stack that the whole session shares, its users, and a browser."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
+import psutil
 import pytest
 
 from db.connect import connect
@@ -14,7 +16,8 @@ from db.sites import add_site, get_site
 from db.tokens import create_token
 from db.users import User, add_user, update_user
 from tests.support.browser import CHROMIUM, chromium, refuse_outside_requests
-from tests.support.running import Running, running
+from tests.support.prefect import PrefectStack, unschedule
+from tests.support.running import Running, eventually, running
 
 HOSTILE = """=1+1 <img src=x id=planted onerror="window.planted=1"> 'a' "b" [c](/d) **e**"""
 
@@ -50,26 +53,41 @@ class Demo:
 
     def dashboard_process(self):
         """Its keeper's command line has the same words."""
-        lines = {each: " ".join(each.cmdline()) for each in self.command.descendants() if each.is_running()}
+        lines = {}
+        for each in self.command.descendants():
+            with suppress(psutil.NoSuchProcess):
+                lines[each] = " ".join(each.cmdline())
         [process] = (each for each, line in lines.items() if "cli dashboard" in line and "keeper" not in line)
         return process
+
+    def prefect_client(self):
+        address, login = self.command.wait_for(r"Prefect: +(\S+) \(its login is in (.*)\)").groups()
+        server = {"PREFECT_API_URL": f"{address}/api", "PREFECT_API_AUTH_STRING": Path(login).read_text().strip()}
+        return PrefectStack(server, self.settings.home / "logs").client()
 
 
 @pytest.fixture(scope="session")
 def running_demo(tmp_path_factory, dead_feeds):
-    """What `make run` starts when no feed answers, once its first cycle has run."""
+    """What `make run` starts when no feed answers, once its first cycle has run. The nightly flows never come due."""
     folder = tmp_path_factory.mktemp("demo")
     with running(folder, "up", "--demo-if-offline", "--port=0", SWELLCAST_HOME="home", **dead_feeds) as command:
+        demo = Demo(command, folder / "home")
+        with demo.prefect_client() as client:
+            for deployment in client.read_deployments():
+                if deployment.name != "cycle":
+                    unschedule(client, deployment.id)
         command.wait_for_cycle()
-        yield Demo(command, folder / "home")
+        yield demo
 
 
 @pytest.fixture(scope="session")
 def demo(running_demo):
-    """With its past week and its networks, so that nothing changes under a test."""
-    assert running_demo.command.wait_for("demo is complete|cut short")[0] == "demo is complete", (
-        running_demo.command.messages
-    )
+    """With its past week and its networks, and no further cycle, so that nothing changes under a test."""
+    command = running_demo.command
+    assert command.wait_for("demo is complete|cut short")[0] == "demo is complete", command.messages
+    with running_demo.prefect_client() as client:
+        unschedule(client, client.read_deployment_by_name("forecast-cycle/cycle").id)
+        eventually(lambda: not any(run.state_type in ("PENDING", "RUNNING") for run in client.read_flow_runs()), 240)
     return running_demo
 
 

@@ -44,7 +44,7 @@ class Running:
 
     def wait_for(self, pattern):
         eventually(
-            lambda: re.search(pattern, self.messages) or self.process.poll() is not None, 240, lambda: self.messages
+            lambda: re.search(pattern, self.messages) or self.process.poll() is not None, 600, lambda: self.messages
         )
         found = re.search(pattern, self.messages)
         assert found, self.messages

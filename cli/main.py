@@ -25,10 +25,12 @@ from cli import (
     verify,
 )
 from cli.audit import audited
+from cli.help_panels import InPanels
 from cli.output import NO_ROOM
 from forecasting.errors import SwellcastError
 
 app = typer.Typer(
+    cls=InPanels,
     help="Probabilistic forecasts of waves and wave energy.",
     no_args_is_help=True,
     add_completion=False,

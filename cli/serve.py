@@ -19,7 +19,6 @@ Host = Annotated[str | None, typer.Option(help="The dashboard's address, in plac
 Port = Annotated[
     int | None, typer.Option(min=0, max=65535, help="The dashboard's port, in place of SWELLCAST_PORT; 0 for any.")
 ]
-_ROLES = "One role in each process"
 
 
 @app.command()
@@ -63,7 +62,7 @@ def demo(
             run_platform(simulated.settings, simulated.seed, fill_demo)
 
 
-@app.command(rich_help_panel=_ROLES)
+@app.command()
 def deploy() -> None:
     """Migrate the database, add the default sites, register the flows at PREFECT_API_URL and queue the due cycle."""
     from cli.stack.first_start import add_default_sites, sites_without_history
@@ -84,7 +83,7 @@ def deploy() -> None:
     say(f"Deployed {', '.join(deployment.name for deployment in deployments)}. The due cycle is queued.")
 
 
-@app.command(rich_help_panel=_ROLES)
+@app.command()
 def worker(
     pool: Annotated[str, typer.Option(help="The work pool to serve.")] = "cpu",
     name: Annotated[
@@ -102,7 +101,7 @@ def worker(
     serve_pool(pool, name, limit, home)
 
 
-@app.command(rich_help_panel=_ROLES)
+@app.command()
 def dashboard(host: Host = None, port: Port = None) -> None:
     """Serve the dashboard and the API."""
     with until_stopped():

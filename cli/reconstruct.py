@@ -1,6 +1,5 @@
 """`swellcast reconstruct`: rebuild one buoy's record from its neighbours' files."""
 
-import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,7 +22,6 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _TARGET = "the target"
-_NDBC_YEAR_FILE = re.compile(r"(\w{5})[hw]\d{4}\.")
 _LEVELS = (0.05, 0.5, 0.95)
 
 
@@ -111,16 +109,15 @@ def reconstruct(
 
 def _neighbour_files(sources: Sequence[str]) -> dict[str, list[Path]]:
     """Each source is a neighbour, unless NAME= or an NDBC name such as 46012h2023.txt joins it to another."""
-    from forecasting.reconstruction.records import matching_files
+    from forecasting.reconstruction.records import matching_files, ndbc_station
 
     files: dict[str, list[Path]] = {}
     for source in sources:
         name, _, named = source.partition("=")
         path = Path(named if name and named and not Path(source).exists() else source)
         if path == Path(source):
-            station = _NDBC_YEAR_FILE.match(path.name)
             alike = {Path(other) for other in sources if Path(other).name == path.name}
-            name = station[1] if station else path.name if len(alike) == 1 else source
+            name = ndbc_station(path) or (path.name if len(alike) == 1 else source)
         if name == _TARGET:
             raise SwellcastError(f"a neighbour cannot be named {_TARGET!r}")
         files.setdefault(name, []).extend(matching_files(str(path)))

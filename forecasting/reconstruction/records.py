@@ -1,5 +1,6 @@
 """Several stations' files as one record."""
 
+import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from glob import glob
@@ -8,15 +9,27 @@ from pathlib import Path
 
 import pandas as pd
 
+from forecasting.errors import SwellcastError
 from forecasting.known import Known
 from forecasting.sources.read_options import DEFAULT_OPTIONS, ReadOptions
 from forecasting.verification.site_record import read_site_record
 
+_NDBC_YEAR_FILE = re.compile(r"(\w{5})[hw]\d{4}\.")
+
+
+def ndbc_station(path: Path) -> str | None:
+    """From a name such as 46012h2023.txt.gz."""
+    match = _NDBC_YEAR_FILE.match(path.name)
+    return match[1] if match else None
+
 
 def matching_files(pattern: str) -> list[Path]:
-    """The file of that name, or else those that match. If none does it is kept, for the reader to refuse."""
+    """One buoy's: the file of that name, or else those that match. With none, the reader is left to refuse it."""
     names = [] if lexists(pattern) else sorted(glob(pattern))  # noqa: PTH207
-    return [Path(name) for name in names or [pattern]]
+    paths = [Path(name) for name in names or [pattern]]
+    if len(stations := sorted({station for path in paths if (station := ndbc_station(path))})) > 1:
+        raise SwellcastError(f"{pattern} matches files of {', '.join(stations)}; give each neighbour its own pattern")
+    return paths
 
 
 def read_stations(

@@ -78,7 +78,7 @@ class SimulatedSea:
         lead_days = np.array(STEPS_H) / 24
         forecast = {}
         for name, (bias, at_start, per_day) in _GUIDANCE_ERRORS.items():
-            of_the_model = regional_noise(self._noise, f"model/{name}", station, hours, 8)[at]
+            of_the_model = station.model_error * regional_noise(self._noise, f"model/{name}", station, hours, 8)[at]
             of_all_runs = regional_noise(self._noise, f"runs/{name}", station, hours, 10)[at]
             of_this_run = regional_noise(self._noise, f"run/{name}", station, along_run, 3)
             error = bias + at_start * of_the_model + per_day * lead_days * (0.6 * of_all_runs + 0.8 * of_this_run)

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
-from sqlalchemy import Connection, Engine, text
+from sqlalchemy import Connection, Engine, text, update
 
 from db import schema
 from db.connect import connect, disconnect
@@ -60,6 +60,8 @@ def prepare(settings: Settings, count: int, ensembles: bool, farms: bool) -> Non
         promote_networks(settings, site)
     run_cycle(settings, as_of=ISSUE - pd.Timedelta(hours=CYCLE_H), fetch=False).raise_for_failures()
     with engine.begin() as connection:
+        # Old enough for the timed cycle to refresh as many default thresholds as a cycle ever does.
+        connection.execute(update(schema.site_thresholds).values(issue_time=ISSUE - 2 * DAY))
         clone(connection, count)
         for each in list_sites(connection) if farms else ():
             set_farm(connection, each, Farm(generic_device(), 40))
@@ -86,6 +88,7 @@ def clone(connection: Connection, count: int) -> None:
         (schema.guidance, "run_time"),
         (schema.model_states, "cursor"),
         (schema.networks, "trained_at"),
+        (schema.site_thresholds, "issue_time"),
     ):
         names = [column.name for column in table.c if column.name not in ("id", "site_id")]
         connection.exec_driver_sql(

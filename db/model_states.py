@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from datetime import datetime
 
 from sqlalchemy import Connection, Engine, func, select, update
@@ -55,7 +55,7 @@ def store_states(connection: Connection, states: Sequence[tuple[StateRecord, byt
         return
     new = insert(model_states)
     changes = {column.name: new.excluded[column.name] for column in model_states.c if not column.primary_key}
-    rows = [asdict(record) | {"variable": record.variable.value, "state": state} for record, state in states]
+    rows = [vars(record) | {"variable": record.variable.value, "state": state} for record, state in states]
     connection.execute(new.on_conflict_do_update(constraint=model_states.primary_key, set_=changes), rows)
 
 

@@ -138,13 +138,14 @@ class _Batch:
                 log.exception("%s: the stored %s model failed; fitting again", sites[0].key, variable)
                 self._fit(sites[0], variable, keep=True)
             return
+        models = model.split()
         if model.cursor > group[0].model.cursor:
             moved = [
                 replace(old, cursor=to_time(model.cursor), known_at=max(old.known_at, self.issue.known_at))
                 for old in (stored.record for stored in group)
             ]
-            store_states(self.connection, list(zip(moved, map(dump_model, model.split()), strict=True)))
-        for stored, guided, blend, own in zip(group, has_guidance(known, variable), blends, model.split(), strict=True):
+            store_states(self.connection, list(zip(moved, map(dump_model, models), strict=True)))
+        for stored, guided, blend, own in zip(group, has_guidance(known, variable), blends, models, strict=True):
             if stored.record.fitted_on_hours or guided:
                 self._add(blend, own)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Select, func, insert, select
+from sqlalchemy import Connection, func, insert, select
 
 from db.bulk import binary_time, copy_numbers, read_frame
 from db.schema import forecast_quantiles, forecasts, published_forecasts
@@ -69,7 +69,11 @@ def latest_forecast(
 ) -> Forecast | None:
     """The newest issue's newest revision, among the published forecasts that match."""
     header = [forecasts.c[each.name] for each in fields(Forecast) if each.name != "quantiles"]
-    query = _published(select(*header), site, variable)
+    query = (
+        select(*header)
+        .where(forecasts.c.published, forecasts.c.site_id == site.id, forecasts.c.variable == variable.value)
+        .order_by(forecasts.c.issue_time.desc(), forecasts.c.revision.desc())
+    )
     if published_by is not None:
         query = query.where(forecasts.c.published_at <= published_by)
     if issue_time is not None:
@@ -98,11 +102,6 @@ def read_issue(connection: Connection, site_keys: Sequence[str], issue_time: dat
     rows = read_frame(connection, query.order_by(*view.c["site", "variable", "lead_h"]))
     rows.insert(2, "unit", rows["variable"].map(UNITS))
     return rows
-
-
-def list_issues(connection: Connection, site: Site, variable: Variable, limit: int = 100) -> pd.DataFrame:
-    """The headers of published forecasts, every revision, newest first."""
-    return read_frame(connection, _published(select(forecasts), site, variable).limit(limit))
 
 
 def last_revisions(connection: Connection, sites: Sequence[Site], issue_time: datetime) -> dict[int, int]:
@@ -165,9 +164,3 @@ def backdated(simulated: bool, published_at: datetime | None) -> dict[str, datet
     if not simulated:
         raise SwellcastError("only a simulated forecast can be given its time of publication")
     return {"published_at": published_at}
-
-
-def _published(query: Select[Any], site: Site, variable: Variable) -> Select[Any]:
-    return query.where(
-        forecasts.c.published, forecasts.c.site_id == site.id, forecasts.c.variable == variable.value
-    ).order_by(forecasts.c.issue_time.desc(), forecasts.c.revision.desc())

@@ -6,7 +6,7 @@ import pytest
 from sqlalchemy import text
 
 from cli.stack.demo_history import replay
-from db.forecasts import latest_forecast, list_issues
+from db.forecasts import latest_forecast
 from db.sites import add_site
 from flows import batch
 from flows.cycle import run_cycle
@@ -46,11 +46,12 @@ def test_a_replay_fits_once_knows_no_future_and_leaves_the_present_alone(engine,
 
     run_cycle(settings, as_of=PAST[0], rerun=True, fetch=False)
     with engine.connect() as connection:
-        issues = list_issues(connection, site, Variable.HS).query("revision == 1 and issue_time < @LATEST")
+        issues = pd.read_sql("SELECT * FROM forecasts WHERE variable = 'hs' ORDER BY issue_time", connection)
+        issues = issues.query("revision == 1 and issue_time < @LATEST")
         replayed, rerun = (
             latest_forecast(connection, site, Variable.HS, issue_time=PAST[0], revision=revision) for revision in (1, 2)
         )
-    assert list(issues["issue_time"]) == list(PAST[::-1])
+    assert list(issues["issue_time"]) == list(PAST)
     assert set(issues["published_at"] - issues["issue_time"]) == {timedelta(minutes=31)}
     assert (issues["last_report"] <= issues["issue_time"]).all()
     np.testing.assert_allclose(replayed.quantiles["q50"], rerun.quantiles["q50"])

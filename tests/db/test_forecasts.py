@@ -5,7 +5,7 @@ from scipy.stats import lognorm
 from sqlalchemy import text
 from sqlalchemy.exc import IntegrityError
 
-from db.forecasts import NewForecast, latest_forecast, list_issues, store_forecasts
+from db.forecasts import NewForecast, latest_forecast, store_forecasts
 from db.partitions import ensure_partitions
 from db.sites import add_site
 from forecasting.clock import LEADS_H
@@ -50,7 +50,6 @@ def test_the_latest_is_the_newest_issue_published_by_then(engine, site):
         assert latest_forecast(connection, site, Variable.HS).id == second.id
         assert latest_forecast(connection, site, Variable.HS, published_by=first.published_at).revision == 1
         assert latest_forecast(connection, site, Variable.HS, published_by=NEW_YEAR) is None
-        assert list(list_issues(connection, site, Variable.HS)["revision"]) == [2, 1, 1]
         in_sql = connection.execute(text("SELECT revision, q50 FROM published_forecasts WHERE lead_h = 1 ORDER BY 1"))
         assert in_sql.all() == [(1, 3.0), (2, 2.0)]
 

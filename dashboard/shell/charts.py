@@ -31,7 +31,7 @@ _TIME_TICKS = [
 _LAYOUT = {
     "height": 360,
     "margin": {"l": 62, "r": 12, "t": 44, "b": 58, "pad": 4},
-    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"},
     "xaxis": {"automargin": False, "title": {"standoff": 8}},
     "yaxis": {"automargin": False, "title": {"standoff": 14}},
 }

@@ -59,7 +59,7 @@ def one_page(name: str, rows: Sequence[T], size: int) -> Sequence[T]:
         return rows
     text = st.query_params.get(name, "")
     text = text if text in pages else "1"
-    st.pagination(len(pages), max_visible_pages=5, **_bound(name, int(text)))
+    st.pagination(len(pages), max_visible_pages=5, width=300, **_bound(name, int(text)))
     return rows[pages[text] : pages[text] + size]
 
 

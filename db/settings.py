@@ -41,6 +41,7 @@ class Settings(BaseSettings):
     database_url: SecretStr | None = None
 
     ndbc_root: Root = "https://www.ndbc.noaa.gov"
+    # The first keeps about three days; the others are archives.
     ecmwf_roots: Annotated[tuple[Root, ...], NoDecode, Field(min_length=1)] = (
         "https://data.ecmwf.int/forecasts",
         "https://storage.googleapis.com/ecmwf-open-data",

@@ -28,7 +28,6 @@ from flows.spread import spread
 from flows.wall_clock import Clock, utc_now
 from forecasting.clock import CYCLE_DELAY, CYCLE_H, due_issue, iso, issue_at_or_before, parse_time
 from forecasting.errors import SwellcastError
-from forecasting.sources.cell_times import FIRST_YEAR
 
 log = logging.getLogger(__name__)
 
@@ -102,8 +101,6 @@ def issue_time_for(as_of: datetime | str | None, now: pd.Timestamp) -> pd.Timest
     time = parse_time(str(as_of))
     if time > now:
         raise SwellcastError(f"{iso(time)} is in the future")
-    if time.year < FIRST_YEAR:
-        raise SwellcastError(f"{str(as_of)!r} is before {FIRST_YEAR}, and so before any report")
     if time != (before := issue_at_or_before(time)):
         raise SwellcastError(
             f"{iso(time)} is not an issue time: they come every {CYCLE_H} h, and the one before it is {iso(before)}"

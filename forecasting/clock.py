@@ -18,6 +18,7 @@ REPORT_DELAY = timedelta(minutes=25)
 GUIDANCE_DELAY = timedelta(hours=8)
 LEADS_H: Hours = np.array([*range(1, 49), *range(51, 121, 3)])
 HORIZON_H = int(LEADS_H[-1])
+FIRST_YEAR, LAST_YEAR = 1900, 2199
 ISO_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 
 _EPOCH = pd.Timestamp(0, tz="UTC")
@@ -58,6 +59,8 @@ def parse_time(text: str) -> pd.Timestamp:
     """An ISO 8601 date or time; UTC unless it names an offset."""
     try:
         time = pd.Timestamp(datetime.fromisoformat(text.strip()))
-        return time.tz_localize("UTC") if time.tzinfo is None else time.tz_convert("UTC")
     except (ValueError, OverflowError):
         raise SwellcastError(f"{text!r} is not an ISO 8601 time such as 2024-01-31 or 2024-01-31T06:00Z") from None
+    if not FIRST_YEAR <= time.year <= LAST_YEAR:
+        raise SwellcastError(f"{text!r}: the year {time.year} is not from {FIRST_YEAR} to {LAST_YEAR}")
+    return time.tz_localize("UTC") if time.tzinfo is None else time.tz_convert("UTC")

@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from forecasting.clock import FIRST_YEAR, LAST_YEAR
 from forecasting.sources.cell_clocks import spell_days
 from forecasting.sources.cell_numbers import CellError, matches, refuse_cells
 from forecasting.sources.cell_zones import Zone, from_zone
@@ -13,7 +14,6 @@ from forecasting.sources.read_options import DateOrder
 
 Integers = NDArray[np.int64]
 
-FIRST_YEAR, LAST_YEAR = 1900, 2199
 _NOT_A_TIME = "is not a date and time such as 2024-01-31T06:00Z"
 # Written out, as the calendar module's names follow the locale.
 _MONTHS = (

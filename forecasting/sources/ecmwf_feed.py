@@ -14,7 +14,7 @@ import pandas as pd
 from forecasting.clock import iso
 from forecasting.errors import FeedError
 from forecasting.sources import http
-from forecasting.sources.ecmwf_schedule import DEFAULT_ROOTS, PARAMETERS, STEPS_H, run_times, step_path, stream_of
+from forecasting.sources.ecmwf_schedule import PARAMETERS, STEPS_H, run_times, step_path, stream_of
 from forecasting.sources.files import MEGABYTE
 from forecasting.sources.grib import GUIDANCE_COLUMNS, Extraction
 from forecasting.sources.grib_cells import Points
@@ -44,7 +44,7 @@ class _UnusableError(FeedError):
 
 
 class EcmwfFeed:
-    def __init__(self, roots: Sequence[str] = DEFAULT_ROOTS, timeout_s: float = 30.0, retries: int = 2) -> None:
+    def __init__(self, roots: Sequence[str], timeout_s: float = 30.0, retries: int = 2) -> None:
         self._roots = [root.rstrip("/") for root in roots]
         if not self._roots:
             raise FeedError("no ECMWF mirror is set")

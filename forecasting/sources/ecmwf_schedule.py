@@ -8,12 +8,6 @@ import pandas as pd
 from forecasting.clock import iso
 from forecasting.errors import SwellcastError
 
-# The first keeps about three days; the others are archives.
-DEFAULT_ROOTS = (
-    "https://data.ecmwf.int/forecasts",
-    "https://storage.googleapis.com/ecmwf-open-data",
-    "https://ecmwf-forecasts.s3.eu-central-1.amazonaws.com",
-)
 RUN_HOURS = (0, 6, 12, 18)
 EARLIEST_PUBLICATION = timedelta(hours=6.5)
 STEPS_H = tuple(range(0, 145, 3))

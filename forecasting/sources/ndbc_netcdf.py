@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from forecasting.clock import FIRST_YEAR, LAST_YEAR
 from forecasting.errors import InputError, NoWavesError
-from forecasting.sources.cell_times import FIRST_YEAR, LAST_YEAR
 from forecasting.sources.files import check_unpacked_size
 from forecasting.sources.report_frame import report_frame, require_waves
 from forecasting.sources.spectra import Floats, are_bands, wave_parameters

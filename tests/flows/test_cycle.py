@@ -151,7 +151,7 @@ def test_nothing_is_invented_for_a_variable_without_data_or_a_retired_site(world
     [
         ({"as_of": "2025-03-10T07:00"}, "the one before it is 2025-03-10T06:00:00Z"),
         ({"as_of": "2025-03-11"}, "in the future"),
-        ({"as_of": "0025-03-10"}, "before 1900"),
+        ({"as_of": "0025-03-10"}, "not from 1900"),
         ({"as_of": "yesterday"}, "not an ISO 8601 time"),
         ({"known_at": "2025-03-01"}, "must lie between"),
         ({"sites": ["nowhere"]}, "no site 'nowhere'"),

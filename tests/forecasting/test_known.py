@@ -53,6 +53,12 @@ def test_times_are_utc_unless_they_say_otherwise():
         parse_time("03/04/2024")
 
 
+@pytest.mark.parametrize("text", ["0001-01-01T00:00+14:00", "1600-01-01", "9999-12-31T23:59-14:00"])
+def test_a_year_that_would_overflow_is_a_clear_error(text):
+    with pytest.raises(SwellcastError, match="not from 1900 to 2199"):
+        parse_time(text)
+
+
 def test_a_cycle_is_due_half_an_hour_after_its_issue_time():
     assert due_issue(parse_time("2024-03-01T03:29")) == parse_time("2024-03-01T00:00")
     assert due_issue(parse_time("2024-03-01T03:30")) == parse_time("2024-03-01T03:00")

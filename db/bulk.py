@@ -18,10 +18,10 @@ _POSTGRES_EPOCH = pd.Timestamp("2000-01-01", tz="UTC")
 def read_frame(connection: Connection, query: Select[Any]) -> pd.DataFrame:
     """With the same column types whether or not there are rows."""
     frame = pd.DataFrame(connection.execute(query).all(), columns=list(query.selected_columns.keys()))
-    for name, column in query.selected_columns.items():
+    for (name, column), found in zip(query.selected_columns.items(), frame.dtypes, strict=True):
         if isinstance(column.type, DateTime):
             frame[name] = pd.to_datetime(frame[name], utc=True).dt.as_unit("us")
-        elif isinstance(column.type, Float):
+        elif isinstance(column.type, Float) and found != np.float64:
             frame[name] = frame[name].astype(np.float64)
     return frame
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
 
 from sqlalchemy import Connection, any_, func, insert, select
 
@@ -52,5 +51,10 @@ def farm_versions(connection: Connection, sites: Sequence[Site]) -> dict[int, in
 
 
 def read_farm(connection: Connection, version: int) -> Farm:
-    settings: dict[str, Any] = connection.execute(select(farms.c.settings).filter_by(id=version)).scalar_one()
-    return Farm(Device(**settings.pop("device")), **settings)
+    return read_farms(connection, [version])[version]
+
+
+def read_farms(connection: Connection, versions: Sequence[int]) -> dict[int, Farm]:
+    """By version."""
+    rows = connection.execute(select(farms.c.id, farms.c.settings).where(farms.c.id.in_(versions)))
+    return {version: Farm(Device(**settings.pop("device")), **settings) for version, settings in rows}

@@ -6,16 +6,13 @@ from datetime import datetime
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, select, text
+from sqlalchemy import Connection, text
 
 from db.portfolios import Target
-from db.schema import farms
 from db.sites import Site
 from forecasting.clock import LEADS_H
 from forecasting.distribution import QUANTILE_COLUMNS, Distribution
 from forecasting.known import Status
-from forecasting.products.devices import Device
-from forecasting.products.farm import Farm
 
 PAST_COLUMNS = ("q05", "q50", "q95")
 
@@ -92,12 +89,6 @@ def past_issues(connection: Connection, target: Target, variable: str, since: da
     table["issue_time"] = pd.to_datetime([row[0] for row in rows], utc=True).repeat([len(each) for each in issues])
     table["valid_time"] = table["issue_time"] + pd.to_timedelta(table["lead_h"], unit="h")
     return table
-
-
-def read_farms(connection: Connection, versions: Sequence[int]) -> dict[int, Farm]:
-    """By version."""
-    rows = connection.execute(select(farms.c.id, farms.c.settings).where(farms.c.id.in_(versions)))
-    return {version: Farm(Device(**settings.pop("device")), **settings) for version, settings in rows}
 
 
 def _past_power(target: Target) -> str:

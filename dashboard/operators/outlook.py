@@ -9,8 +9,9 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from db.exceedance import default_thresholds
+from db.farms import read_farms
 from db.forecasts import latest_forecast
-from db.glances import past_issues, read_farms
+from db.glances import past_issues
 from db.hidden_members import hidden_issue_times
 from db.inputs import read_guidance, read_observations
 from db.portfolios import Target

@@ -9,8 +9,7 @@ from dashboard.shell.controls import choose_target, target_label
 from dashboard.shell.markup import badge, show_table
 from dashboard.shell.page import Page
 from dashboard.views.admin.farms import edit_farm, edit_portfolios
-from db.farms import farm_versions
-from db.glances import read_farms
+from db.farms import farm_versions, read_farms
 from db.neighbours import neighbours_of, set_neighbours
 from db.settings import load_settings
 from db.sites import Site, add_site, checked_key, find_site, list_sites, retire_site

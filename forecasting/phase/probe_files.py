@@ -41,16 +41,6 @@ class _File:
     restarts: NDArray[np.intp] | int = 0
 
 
-def read_records(
-    paths: Sequence[str | Path],
-    column: str,
-    from_column: str | None = None,
-    rate_hz: float | None = None,
-    options: ReadOptions = DEFAULT_OPTIONS,
-) -> list[Record]:
-    return read_probe(paths, column, from_column, rate_hz, options).records
-
-
 def read_probe(
     paths: Sequence[str | Path],
     column: str,

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 
 import openpyxl
 
-from forecasting.phase.probe_files import read_records
+from forecasting.phase.probe_files import read_probe
 from forecasting.products.power_matrix import read_device
 from forecasting.sources.guidance_files import read_guidance
 from forecasting.sources.read_options import ReadOptions
@@ -62,7 +62,7 @@ def read(kind, content, folder, name="saved", **options):
     if kind == "matrix":
         return astuple(read_device(path, options=options))
     if kind == "probe":
-        records = read_records([path], "eta", options=options)
+        records = read_probe([path], "eta", options=options).records
         return [(record.rate_hz, record.start_s, record.target.tolist()) for record in records]
     frame = read_reports([path], options) if kind == "buoy" else read_guidance([path], None, options)
     return frame.dropna(axis=1, how="all").to_dict("list")

@@ -6,7 +6,7 @@ from forecasting.errors import TrainingError
 from forecasting.phase.backtest import overall_scores
 from forecasting.phase.base import PhaseOptions, model_class
 from forecasting.phase.linear import Linear
-from forecasting.phase.probe_files import read_records
+from forecasting.phase.probe_files import read_probe
 from forecasting.phase.records import Record
 from forecasting.phase.scaling import interval_scale
 from forecasting.phase.storage import SavedModel, Seen, Sensor, load_model, save_model
@@ -60,7 +60,7 @@ def test_networks_learn_what_linear_cannot_and_survive_saving(name, tmp_path):
 
 def test_linear_on_a_real_buoy(data):
     layout = Layout.from_seconds(1.28, 30, 3.9)
-    training, calibration, test = split(read_records(sorted(data.glob("phase/datawell/*.raw")), "heave"), layout)
+    training, calibration, test = split(read_probe(sorted(data.glob("phase/datawell/*.raw")), "heave").records, layout)
     result = overall_scores(Linear.fit(training, calibration, layout, PhaseOptions()), test)
     assert result["r2"] > 0.74
     assert 0.93 < result["cover95"] < 0.97

@@ -11,7 +11,7 @@ import zipfile
 import pytest
 
 from forecasting.errors import SwellcastError
-from forecasting.phase.probe_files import read_records
+from forecasting.phase.probe_files import read_probe
 from forecasting.products.schedule_file import read_schedule
 from forecasting.sources.ecmwf_feed import _byte_ranges
 from tests.support.saved_files import TABLES, read, text, workbook
@@ -35,7 +35,7 @@ def by_kind(kind, name="saved", **options):
 
 def datawell(content, folder):
     (folder / "f").write_bytes(content)
-    return read_records([folder / "f"], "heave")
+    return read_probe([folder / "f"], "heave").records
 
 
 def schedule(content, folder):

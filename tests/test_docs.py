@@ -1,0 +1,52 @@
+"""The manual names only commands, flags, settings and pages that exist."""
+
+import re
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+from cli.main import app
+from db.settings import Settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMANDS = get_command(app)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@each_page
+def test_commands_and_their_flags_exist(page):
+    for line in re.findall(r"\bswellcast ([a-z][^`\n#|]*)", page.read_text().replace("\\\n", " ")):
+        command = COMMANDS
+        for word in line.split():
+            if word not in getattr(command, "commands", {}):
+                break
+            command = command.commands[word]
+        assert command is not COMMANDS, line
+        flags = {flag for option in command.params for flag in option.opts + option.secondary_opts}
+        assert set(re.findall(r"--[a-z-]+", line)) <= {*flags, "--help"}, line
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text()):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+def test_the_readme_lists_every_page():
+    listed = set(re.findall(r"docs/([\w-]+\.md)", PAGES[0].read_text()))
+    assert listed == {page.name for page in PAGES[2:]}
+
+
+def test_the_table_of_settings_is_whole():
+    listed = re.findall(r"^\| `SWELLCAST_(\w+)` \|", (ROOT / "docs/running.md").read_text(), re.MULTILINE)
+    assert {name.lower() for name in listed} == set(Settings.model_fields)

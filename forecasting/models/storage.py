@@ -1,21 +1,19 @@
 """A model as bytes: safetensors, so loading runs no code."""
 
-import json
 import math
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 from safetensors import SafetensorError
-from safetensors.numpy import load, save
 
 from forecasting.distribution import Floats
 from forecasting.errors import SwellcastError
 from forecasting.models import model_class
 from forecasting.models.base import Model
+from forecasting.packing import pack, unpack
 from forecasting.quantities import Variable
 
-_HEADER = "header.json"
 _SYMMETRIC = ".covariance"
 
 
@@ -25,14 +23,12 @@ class UnreadableStateError(SwellcastError):
 
 def dump_model(model: Model) -> bytes:
     header = {"name": model.name, "format": model.state_format, "variable": model.variable, "cursor": model.cursor}
-    arrays = {name: np.ascontiguousarray(_packed(name, array)) for name, array in model.state.items()}
-    return save({**arrays, _HEADER: np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)})
+    return pack(header, {name: _packed(name, array) for name, array in model.state.items()})
 
 
 def load_model(blob: bytes) -> Model:
     try:
-        state = load(blob)
-        header = json.loads(state.pop(_HEADER).tobytes())
+        header, state = unpack(blob)
     except (SafetensorError, KeyError, ValueError) as error:
         raise UnreadableStateError(f"stored model state is damaged: {error}") from None
     kind = model_class(header["name"])

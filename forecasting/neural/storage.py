@@ -1,20 +1,17 @@
 """An ensemble as bytes: safetensors with a JSON header, so loading runs no code."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from safetensors import SafetensorError
-from safetensors.numpy import load, save
 
 from forecasting.errors import SwellcastError
 from forecasting.neural.ensemble import Ensemble
 from forecasting.neural.examples import Sizes
 from forecasting.neural.settings import NetworkSettings
+from forecasting.packing import pack, unpack
 
 FORMAT = 1
-_HEADER = "header.json"
 
 
 def dump_ensemble(ensemble: Ensemble, about: Mapping[str, Any]) -> bytes:
@@ -26,13 +23,12 @@ def dump_ensemble(ensemble: Ensemble, about: Mapping[str, Any]) -> bytes:
         "std_scale": ensemble.std_scale,
         "about": about,
     }
-    return save(ensemble.weights() | {_HEADER: np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)})
+    return pack(header, ensemble.weights())
 
 
 def load_ensemble(blob: bytes) -> tuple[Ensemble, dict[str, Any]]:
     try:
-        weights = load(blob)
-        header = json.loads(weights.pop(_HEADER).tobytes())
+        header, weights = unpack(blob)
         if header["format"] > FORMAT:
             raise SwellcastError(f"these weights have format {header['format']}, from a newer release")
         settings, sizes = NetworkSettings(**header["settings"]), Sizes(*header["sizes"])

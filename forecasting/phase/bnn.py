@@ -13,11 +13,11 @@ from forecasting.errors import SwellcastError
 from forecasting.neural.examples import Examples, Inputs, Singles
 from forecasting.neural.gaussian import std_scale
 from forecasting.neural.settings import NetworkSettings
+from forecasting.packing import pack, unpack
 from forecasting.phase.base import PhaseModel, PhaseOptions, Prediction, Progress
 from forecasting.phase.bnn_features import FEATURE_COUNT, LeadFeatures
 from forecasting.phase.bnn_posterior import Posterior
 from forecasting.phase.linear import Linear, zone_of
-from forecasting.phase.storage import pack, unpack
 from forecasting.phase.windows import Layout, Windows
 
 # The prior takes the place of the penalty.

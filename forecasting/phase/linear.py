@@ -7,9 +7,9 @@ import numpy as np
 
 from forecasting.distribution import Floats
 from forecasting.errors import TrainingError
+from forecasting.packing import pack, unpack
 from forecasting.phase.base import PhaseModel, PhaseOptions, Prediction, Progress
 from forecasting.phase.scaling import interval_scale
-from forecasting.phase.storage import pack, unpack
 from forecasting.phase.windows import Layout, Windows
 from forecasting.phase.zone import WIDTH_95, predictable_zone
 

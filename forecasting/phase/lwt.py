@@ -9,10 +9,10 @@ import numpy as np
 
 from forecasting.distribution import Floats
 from forecasting.errors import SwellcastError, TrainingError
+from forecasting.packing import pack, unpack
 from forecasting.phase.base import PhaseModel, PhaseOptions, Prediction, Progress
 from forecasting.phase.dispersion import Passage
 from forecasting.phase.lwt_fit import Propagator
-from forecasting.phase.storage import pack, unpack
 from forecasting.phase.windows import Layout, Windows
 
 # The zone is that of the central 85 % of the energy, as in Zhang et al.

@@ -12,10 +12,10 @@ from forecasting.neural.ensemble import Ensemble
 from forecasting.neural.examples import Examples, Inputs
 from forecasting.neural.settings import NetworkSettings
 from forecasting.neural.storage import dump_ensemble, load_ensemble
+from forecasting.packing import pack, unpack
 from forecasting.phase.base import PhaseModel, PhaseOptions, Prediction, Progress
 from forecasting.phase.linear import Linear, zone_of
 from forecasting.phase.scaling import interval_scale
-from forecasting.phase.storage import pack, unpack
 from forecasting.phase.windows import Layout, Windows
 
 # A window is folded into at most this many LSTM steps, of several samples each.

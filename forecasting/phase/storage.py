@@ -1,18 +1,15 @@
 """A trained model as one safetensors file with a JSON header, so loading runs no code."""
 
 import hashlib
-import json
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from safetensors import SafetensorError
-from safetensors.numpy import load, save
 
 from forecasting.errors import InputError, SwellcastError
+from forecasting.packing import pack, unpack
 from forecasting.phase.base import PhaseModel, model_class
 from forecasting.phase.tracking import Tracking
 from forecasting.phase.windows import Layout, Windows
@@ -20,7 +17,6 @@ from forecasting.sources.files import read_content
 
 FORMAT = 1
 _KIND = "swellcast phase model"
-_HEADER = "header.json"
 
 
 @dataclass(frozen=True)
@@ -59,17 +55,6 @@ class SavedModel(NamedTuple):
     sensor: Sensor
     seen: Seen
     tracking: Tracking | None = None
-
-
-def pack(about: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> bytes:
-    """JSON values and arrays as safetensors."""
-    header = np.frombuffer(json.dumps(about).encode(), dtype=np.uint8)
-    return save({name: np.ascontiguousarray(array) for name, array in arrays.items()} | {_HEADER: header})
-
-
-def unpack(blob: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
-    arrays = load(blob)
-    return json.loads(arrays.pop(_HEADER).tobytes()), arrays
 
 
 def dump_model(saved: SavedModel) -> bytes:

@@ -8,8 +8,9 @@ import numpy as np
 from forecasting.distribution import Floats
 from forecasting.errors import SwellcastError
 from forecasting.neural.examples import Singles
+from forecasting.packing import pack, unpack
 from forecasting.phase.records import GAP_STEPS, TIME_TOLERANCE_S
-from forecasting.phase.storage import SavedModel, pack, unpack
+from forecasting.phase.storage import SavedModel
 from forecasting.phase.stream import WaveStream
 from forecasting.phase.trust import Doubt
 

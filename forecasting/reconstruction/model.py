@@ -1,6 +1,5 @@
 """A site's Hs, Te or flux at an hour, from what its neighbours had reported by then."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
@@ -8,11 +7,11 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from safetensors import SafetensorError
-from safetensors.numpy import load, save
 
 from forecasting.distribution import LEVELS, Distribution, Floats
 from forecasting.errors import SwellcastError, TrainingError
 from forecasting.known import Known
+from forecasting.packing import pack, unpack
 from forecasting.quantities import Variable
 from forecasting.reconstruction.cases import LEAST_HOURS, ROOTS, Case, Overlap, fit_cases
 from forecasting.reconstruction.methods import Learner, Lesson, Method, fit_learner, method_named
@@ -24,7 +23,6 @@ if TYPE_CHECKING:
     from forecasting.reconstruction.selection import Selection
 
 FORMAT = 1
-_HEADER = "header.json"
 
 
 @dataclass(frozen=True)
@@ -102,14 +100,12 @@ class Reconstruction:
         }
         arrays = {f"weights.{index}": case.linear.weights for index, case in enumerate(self.cases)}
         arrays["errors"] = np.array([case.spread.errors for case in self.cases])
-        arrays[_HEADER] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
-        return save({name: np.ascontiguousarray(array) for name, array in arrays.items()})
+        return pack(header, arrays)
 
     @classmethod
     def load(cls, blob: bytes) -> Self:
         try:
-            arrays = load(blob)
-            header = json.loads(arrays[_HEADER].tobytes())
+            header, arrays = unpack(blob)
             if header["format"] > FORMAT:
                 raise SwellcastError(f"this reconstruction has format {header['format']}, from a newer release")
             cases = tuple(

@@ -13,9 +13,10 @@ from hypothesis import strategies as st
 from safetensors.numpy import save
 
 from forecasting.errors import InputError
+from forecasting.packing import pack, unpack
 from forecasting.phase import WaveStream
 from forecasting.phase.base import MODELS
-from forecasting.phase.storage import FORMAT, load_model, pack, unpack
+from forecasting.phase.storage import FORMAT, load_model
 
 STORED = Path(__file__).with_name("stored")
 MODEL = (STORED / "1" / "linear.model").read_bytes()

@@ -1,5 +1,6 @@
 """Option values that Typer cannot check itself."""
 
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -35,6 +36,19 @@ def parse_network_changes(pairs: Sequence[str] | None) -> dict[str, str]:
     changes = {name.strip().replace("-", "_"): value.strip() for name, _, value in parts}
     NetworkSettings().changed(**changes)
     return changes
+
+
+def check_model(name: str, guidance: Sequence[Path] | None) -> None:
+    from forecasting.models import model_class
+
+    model_class(name)
+    if name == "guidance" and not guidance:
+        raise SwellcastError("the model guidance needs --guidance FILE")
+
+
+def check_positive(option: str, value: float | None) -> None:
+    if value is not None and not 0 < value < math.inf:
+        raise SwellcastError(f"{option} must be a number above zero, not {value}")
 
 
 def refuse_overwrite(out: Path | None, inputs: Sequence[Path]) -> None:

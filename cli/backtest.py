@@ -1,6 +1,5 @@
 """`swellcast backtest`: replay buoy files through a model and score it."""
 
-import math
 import sys
 from contextlib import ExitStack
 from datetime import timedelta
@@ -12,7 +11,6 @@ import typer
 from cli import backtest_sites
 from cli.output import replacing, say
 from cli.read_options import reads_buoy_files
-from forecasting.errors import SwellcastError
 from forecasting.quantities import Variable
 from forecasting.sources.read_options import ReadOptions
 
@@ -61,23 +59,26 @@ def backtest(
     reading: ReadOptions,
 ) -> None:
     """Forecast a past period from buoy files, and print scores by lead beside the baselines as CSV."""
-    from cli.arguments import parse_hours, parse_leads, parse_network_changes, refuse_overwrite
+    from cli.arguments import (
+        check_model,
+        check_positive,
+        parse_hours,
+        parse_leads,
+        parse_network_changes,
+        refuse_overwrite,
+    )
     from cli.backtest_outages import neighbour_files, parse_blanks, through_outages
     from cli.log import showing_log
     from cli.progress import progress
     from forecasting.clock import HORIZON_H, parse_time
-    from forecasting.models import model_class
     from forecasting.sources.grib_cells import parse_point
     from forecasting.verification.backtest import Backtest, issue_hours
     from forecasting.verification.forecast_file import ForecastFile
     from forecasting.verification.site_record import read_site_record
 
-    model_class(model)
-    if model == "guidance" and not guidance:
-        raise SwellcastError("the model guidance needs --guidance FILE")
-    for name, value in (("--te-ratio", te_ratio), ("--threshold", threshold)):
-        if value is not None and not 0 < value < math.inf:
-            raise SwellcastError(f"{name} must be a number above zero, not {value}")
+    check_model(model, guidance)
+    check_positive("--te-ratio", te_ratio)
+    check_positive("--threshold", threshold)
     blanks, nearby = parse_blanks(blank or ()), neighbour_files(neighbour or (), files)
     refuse_overwrite(out, [*files, *(guidance or []), *(path for group in nearby for path in group)])
     first, lead_hours, step_h = parse_time(test_from), parse_leads(leads), parse_hours("--every", every, least=1)

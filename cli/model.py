@@ -1,15 +1,12 @@
 """`swellcast model`: the trained networks, and which of them serve."""
 
-import csv
-import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cli.audit import command_actor
 from cli.operate import SitesOption
-from cli.output import say
-from forecasting.csv_cells import csv_cell
+from cli.output import print_rows, say
 from forecasting.quantities import Variable
 from forecasting.training.kinds import NETWORK_KINDS, default_settings
 
@@ -42,10 +39,9 @@ def list_(
 
     with connect().connect() as connection:
         rows = (list_promotions if history else list_networks)(connection, sites_in_service(connection, sites))
-    table = csv.writer(sys.stdout, lineterminator="\n")
-    table.writerow(rows.columns)
-    for row in rows.astype(object).where(rows.notna(), None).itertuples(index=False):
-        table.writerow(iso(value) if isinstance(value, pd.Timestamp) else csv_cell(value) for value in row)
+    values = rows.astype(object).where(rows.notna(), None).itertuples(index=False)
+    cells = ([iso(value) if isinstance(value, pd.Timestamp) else value for value in row] for row in values)
+    print_rows([rows.columns, *cells])
 
 
 @app.command()

@@ -1,16 +1,13 @@
 """`swellcast site neighbours`: the sites that stand in while a buoy is silent."""
 
-import csv
-import sys
 from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 import typer
 
 from cli.log import showing_log
-from cli.output import say
+from cli.output import print_rows, say
 from cli.site import Key
-from forecasting.csv_cells import csv_cell
 from forecasting.errors import SwellcastError
 
 app = typer.Typer(help="Choose the sites that stand in while a buoy is silent.", no_args_is_help=True)
@@ -98,4 +95,4 @@ def list_(key: Annotated[str | None, typer.Argument(metavar="KEY", help="Only th
 
 
 def _print(header: Sequence[object], rows: Iterable[Iterable[object]]) -> None:
-    csv.writer(sys.stdout, lineterminator="\n").writerows([header, *(map(csv_cell, row) for row in rows)])
+    print_rows([header, *rows])

@@ -1,6 +1,5 @@
 """`swellcast phase stream` and `swellcast phase replay`: a trained model on live samples, or on a record."""
 
-import csv
 import math
 import sys
 from enum import StrEnum
@@ -10,9 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cli import phase_options as shared
-from cli.output import say
+from cli.output import print_rows, say
 from cli.read_options import reads_timed_files
-from forecasting.csv_cells import csv_cell
 from forecasting.errors import SwellcastError
 from forecasting.sources.read_options import ReadOptions
 
@@ -126,9 +124,8 @@ def list_() -> None:
 
     with connect().connect() as connection:
         stored = list_replays(connection, list_sites(connection))
-    table = csv.writer(sys.stdout, lineterminator="\n")
-    table.writerow(("site", "name", "stored_at", "simulated"))
-    table.writerows(map(csv_cell, (each.site.key, each.name, iso(each.stored_at), each.simulated)) for each in stored)
+    rows = ((each.site.key, each.name, iso(each.stored_at), each.simulated) for each in stored)
+    print_rows([("site", "name", "stored_at", "simulated"), *rows])
 
 
 @replay_app.command()

@@ -1,14 +1,11 @@
 """`swellcast site`: the places we forecast for."""
 
-import csv
-import sys
 from typing import Annotated
 
 import typer
 
 from cli.log import showing_log
-from cli.output import say
-from forecasting.csv_cells import csv_cell
+from cli.output import print_rows, say
 
 app = typer.Typer(help="Add, list and retire sites.", no_args_is_help=True)
 
@@ -61,9 +58,7 @@ def list_(retired: Annotated[bool, typer.Option("--all", help="Retired sites too
 
     with connect().connect() as connection:
         sites = list_sites(connection, retired=retired)
-    table = csv.writer(sys.stdout, lineterminator="\n")
-    table.writerow(_LISTED)
-    table.writerows([csv_cell(getattr(site, column)) for column in _LISTED] for site in sites)
+    print_rows([_LISTED, *([getattr(site, column) for column in _LISTED] for site in sites)])
 
 
 @app.command()

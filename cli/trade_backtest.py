@@ -39,9 +39,9 @@ def backtest_bids(
     reading: ReadOptions,
 ) -> None:
     """Replay day-ahead bids on buoy files, and print their imbalance cost beside the baselines, as CSV."""
+    from cli.arguments import check_model, check_positive
     from cli.log import showing_log
     from forecasting.clock import HORIZON_H, to_time
-    from forecasting.models import model_class
     from forecasting.products.bids import ImbalanceCosts
     from forecasting.products.devices import generic_device
     from forecasting.products.farm import Farm
@@ -52,11 +52,8 @@ def backtest_bids(
     from forecasting.sources.grib_cells import parse_point
     from forecasting.verification.site_record import read_site_record
 
-    model_class(model)
-    if model == "guidance" and not guidance:
-        raise SwellcastError("the model guidance needs --guidance FILE")
-    if te_ratio is not None and not 0 < te_ratio < float("inf"):
-        raise SwellcastError(f"--te-ratio must be a number above zero, not {te_ratio}")
+    check_model(model, guidance)
+    check_positive("--te-ratio", te_ratio)
     if device and not matrix:
         raise SwellcastError("--device names a device in --matrix FILE")
     ExportRequest.parse(target="", market=market, time_zone=market_zone)

@@ -1,0 +1,8 @@
+"""What each farm's meter has taught."""
+
+revision = "0016"
+down_revision = "0015"
+
+
+def upgrade() -> None:
+    pass

@@ -14,6 +14,7 @@ from db.schema.inputs import (
     sites,
 )
 from db.schema.outages import RECONSTRUCTED_COLUMNS, neighbour_sets, outage_models, reconstructed_values
+from db.schema.plans import plan_cancellations, plans
 from db.schema.power import farms, past_errors, portfolios, power_forecasts
 from db.schema.replays import phase_replays
 from db.schema.training import networks, promotions, training_examples, training_turns, tunings
@@ -43,6 +44,8 @@ __all__ = [
     "outage_models",
     "past_errors",
     "phase_replays",
+    "plan_cancellations",
+    "plans",
     "portfolios",
     "power_forecasts",
     "promotions",

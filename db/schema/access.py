@@ -39,6 +39,7 @@ tokens = Table(
     Column("revoked_at", TIME),
     # Null for a token with its user's rights. Else it writes to these sites, and does nothing more.
     Column("write_site_ids", ARRAY(Integer)),
+    required("may_plan", Boolean, server_default="false"),
 )
 
 login_links = Table(

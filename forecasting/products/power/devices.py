@@ -1,5 +1,6 @@
 """A wave energy converter, as a matrix of power by sea state."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,7 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
 from forecasting.distribution import Floats
+from forecasting.errors import SwellcastError
 from forecasting.physics import flux_kw_per_m
+from forecasting.quantities import GUIDANCE_LIMITS
 
 MatrixPeriod = Literal["te", "tp"]
 
@@ -26,9 +29,15 @@ class Device:
     max_hs_m: float
     max_period_s: float
 
+    @property
+    def has_matrix(self) -> bool:
+        return bool(self.kw)
+
     def power_kw(self, hs: ArrayLike, period: ArrayLike) -> Floats:
         """Bilinear. Below the lowest row it falls with Hs squared; elsewhere outside the matrix it is 0."""
         hs, period = np.broadcast_arrays(np.asarray(hs, dtype=np.float64), np.asarray(period, dtype=np.float64))
+        if not self.has_matrix:
+            return np.full(hs.shape, np.nan)
         places = [
             np.interp(np.nan_to_num(values.ravel()), axis, np.arange(len(axis)))
             for values, axis in ((hs, self.heights_m), (period, self.periods_s))
@@ -38,6 +47,13 @@ class Device:
             kw = kw * np.minimum(hs / self.heights_m[0], 1) ** 2
         works = (hs <= self.max_hs_m) & (period >= self.periods_s[0]) & (period <= self.max_period_s)
         return np.where(np.isnan(hs + period), np.nan, np.minimum(kw, self.rated_kw) * works)
+
+
+def unknown_device(rated_kw: float) -> Device:
+    """A device known only by its rating. Its power is NaN, so its farm is forecast from the meter alone."""
+    if not 0 < rated_kw < math.inf:
+        raise SwellcastError(f"a capacity is a positive number of MW, not {rated_kw / 1000:g}")
+    return Device("unknown", "te", [], [], [], rated_kw, GUIDANCE_LIMITS["hs"], GUIDANCE_LIMITS["te"])
 
 
 def generic_device() -> Device:

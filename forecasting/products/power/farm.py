@@ -1,18 +1,22 @@
 """A farm: some devices of one kind, behind one grid connection."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from forecasting.clock import Hours
 from forecasting.distribution import Floats
 from forecasting.errors import SwellcastError
+from forecasting.products.power.availability import Plan, under_plans
 from forecasting.products.power.devices import Device
-from forecasting.products.power.paths import PowerPaths
+from forecasting.products.power.paths import PowerPaths, every_hour
 from forecasting.sources.buoys.energy_period import DEFAULT_TE_PER_TP
 
 _MAX_COUNT = 1_000_000
+MAX_RESTART_DELAY_H = 7 * 24
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,9 @@ class Farm:
     grid_limit_mw: float | None = None
     cut_out_m: float | None = None
     te_per_tp: float = DEFAULT_TE_PER_TP
+    # After a shut-down, Hs must be at or under this height, by default the cut-out, for longer than the delay.
+    restart_below_m: float | None = None
+    restart_delay_h: int = 0
 
     def __post_init__(self) -> None:
         if not 1 <= self.count <= _MAX_COUNT:
@@ -33,6 +40,13 @@ class Farm:
         for name, value in limits.items():
             if value is not None and not 0 < value < math.inf:
                 raise SwellcastError(f"the {name} must be a positive number, not {value:g}")
+        if self.restart_below_m is not None and not 0 < self.restart_below_m <= self.stops_above_m:
+            raise SwellcastError(
+                f"the restart height lies above 0 and up to the {self.stops_above_m:g} m at which the farm stops, "
+                f"and {self.restart_below_m:g} m does not"
+            )
+        if not 0 <= self.restart_delay_h <= MAX_RESTART_DELAY_H:
+            raise SwellcastError(f"the restart delay is 0 to {MAX_RESTART_DELAY_H} hours, not {self.restart_delay_h}")
 
     @property
     def capacity_mw(self) -> float:
@@ -43,11 +57,39 @@ class Farm:
         return min(self.device.max_hs_m, self.cut_out_m or math.inf)
 
     def power_mw(self, hs: ArrayLike, te: ArrayLike) -> Floats:
-        """NaN where the sea is not known."""
+        """The matrix's output in each sea state by itself. NaN where the sea is not known."""
+        return np.asarray(
+            np.minimum(self.devices_mw(hs, te), self.capacity_mw) * (np.asarray(hs) <= self.stops_above_m)
+        )
+
+    def devices_mw(self, hs: ArrayLike, te: ArrayLike) -> Floats:
+        """What the matrix gives before the grid limit and the cut-out."""
         period = np.asarray(te) / (self.te_per_tp if self.device.period == "tp" else 1)
-        mw = self.device.power_kw(hs, period) * (self.count * self.availability / 1000)
-        return np.asarray(np.minimum(mw, self.capacity_mw) * (np.asarray(hs) <= self.stops_above_m))
+        return self.device.power_kw(hs, period) * (self.count * self.availability / 1000)
+
+    def shut_down(self, hs: Floats) -> NDArray[np.bool_]:
+        """Over consecutive hours on the last axis. An hour with no Hs does not count towards a restart."""
+        stormy = hs > self.stops_above_m
+        if not stormy.any() or (self.restart_below_m is None and not self.restart_delay_h):
+            return stormy
+        calm = hs <= (self.restart_below_m or self.stops_above_m)
+        calm_hours = np.cumsum(calm, axis=-1)
+        in_a_row = calm_hours - np.maximum.accumulate(calm_hours * (~calm & np.isfinite(hs)), axis=-1)
+        place = np.arange(1, hs.shape[-1] + 1)
+        last_storm, last_restart = (
+            np.maximum.accumulate(place * each, axis=-1) for each in (stormy, in_a_row > self.restart_delay_h)
+        )
+        return np.asarray(last_storm > last_restart)
+
+    def output_mw(self, hs: Floats, te: Floats, hours: Hours | None = None, plans: Sequence[Plan] = ()) -> Floats:
+        """The matrix's output over consecutive `hours` on the last axis, with the restart rule and the plans."""
+        mw = self.devices_mw(hs, te) * ~self.shut_down(hs)
+        return np.minimum(mw, self.capacity_mw) if hours is None else self.under(plans, mw, hours)
+
+    def under(self, plans: Sequence[Plan], mw: Floats, hours: Hours) -> Floats:
+        return under_plans(mw, hours, plans, self.count, self.capacity_mw)
 
     def paths(self, hs: Floats, te: Floats) -> PowerPaths:
-        """From scenarios of the sea, by scenario and lead."""
-        return PowerPaths(self.power_mw(hs, te), hs > self.stops_above_m, self.capacity_mw)
+        """From scenarios of the sea, by scenario and LEADS_H, with no plans and no storm before them."""
+        hs, te = every_hour(hs), every_hour(te)
+        return PowerPaths(self.output_mw(hs, te), self.shut_down(hs), self.capacity_mw)

@@ -6,10 +6,9 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from forecasting.clock import HORIZON_H, LEADS_H, iso, to_hour, to_time
+from forecasting.clock import HORIZON_H, iso, to_hour, to_time
 from forecasting.distribution import Floats, quantile_name
 from forecasting.errors import SwellcastError
-from forecasting.products.periods import HOURS_AHEAD
 from forecasting.products.power.paths import PowerPaths
 
 RAMP_SHARE = 0.3
@@ -31,9 +30,7 @@ def ramp_chance(paths: PowerPaths, start_h: int = 0, end_h: int = 24) -> float:
 
 
 def shut_down_chance(paths: PowerPaths, start_h: int = 0, end_h: int = 24) -> float:
-    """An hour between two leads takes the state of the later one."""
-    leads = np.searchsorted(LEADS_H, HOURS_AHEAD[_window(start_h, end_h)])
-    return float(paths.shut_down[:, leads].any(axis=1).mean())
+    return float(paths.hourly_shut_down[:, _window(start_h, end_h)].any(axis=1).mean())
 
 
 def window_hours(issue_time: datetime, start: datetime, end: datetime) -> tuple[int, int]:

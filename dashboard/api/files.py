@@ -18,6 +18,7 @@ from db.connect import connect
 from db.forecasts.exports import Export, export
 from db.forecasts.summaries import newest_issues
 from db.lost_connection import DATABASE_DOWN
+from db.power.markets import calendar_for
 from db.power.portfolios import Target, find_target
 from forecasting.products.trading.request import ExportRequest
 
@@ -54,7 +55,8 @@ class Files:
     ) -> File:
         """With `visible`, the file names only the neighbours that have those keys."""
         identity = sole_forecast(connection, target, request)
-        key = request.model_dump_json(), target.time_zone, target.simulated, identity, visible
+        calendar = calendar_for(connection, target, request.market, request.day, request.time_zone)
+        key = request.model_dump_json(), calendar, target.time_zone, target.simulated, identity, visible
         with self._lock:
             file = self._files.get(key)
         if file is None:

@@ -19,7 +19,7 @@ class ForecastQuery(Strict):
     known_at: str | None = _optional("Use nothing published after this time; with a day, `gate` is its gate closure.")
     issue_time: str | None = _optional("This issue, not the newest.")
     revision: str | None = _optional("This revision of that issue.")
-    market: str | None = _optional("eu, gb or us: use this market's periods.")
+    market: str | None = _optional("A key from /markets: use its periods. With a day, by default the target's market.")
     day: str | None = _optional("The delivery day, such as 2026-10-25. By default the whole horizon.")
     time_zone: str | None = _optional("Local time, in place of the site's.")
 

@@ -11,13 +11,13 @@ from sqlalchemy import Connection
 from db.forecasts.outcomes import read_outcomes
 from db.forecasts.power import latest_power
 from db.forecasts.waves import latest_forecast
+from db.power.markets import calendar_for
 from db.power.portfolios import Target, find_target
 from db.sites.neighbours import as_told
 from db.sites.registry import Site
 from forecasting.clock import iso
 from forecasting.errors import SwellcastError
 from forecasting.products.trading import file_formats
-from forecasting.products.trading.markets import market_calendar
 from forecasting.products.trading.request import ExportRequest, FileFormat
 from forecasting.products.trading.spans import NoForecastError, day_spans, horizon_periods, issues_between
 from forecasting.products.trading.table import Issue, trader_table
@@ -76,9 +76,10 @@ def export(connection: Connection, request: ExportRequest) -> Export:
     target = find_target(connection, request.target)
     if not isinstance(target, Site) and not request.variable.of_farms:
         raise SwellcastError(f"{target.key} is a portfolio, which has power and energy but no {request.variable}")
-    zone = request.time_zone or target.time_zone
-    calendar = market_calendar(request.market, zone) if request.market else None
-    zone = calendar.zone if calendar else zone
+    calendar = calendar_for(connection, target, request.market, request.day, request.time_zone)
+    zone = calendar.zone if calendar else request.time_zone or target.time_zone
+    if calendar:
+        request = request.model_copy(update={"market": calendar.market})
     known_at = calendar.gate(request.day) if calendar and request.day and request.at_gate else request.known_at
     credits = tuple(credits_for(site.source for site in ([target] if isinstance(target, Site) else target.sites)))
 

@@ -16,12 +16,13 @@ _MAX_NAME_LENGTH = 200
 
 @dataclass(frozen=True)
 class Portfolio:
-    """`sites` are in order of key."""
+    """`sites` are in order of key. `own_market` is the market that was set for it."""
 
     id: int
     key: str
     name: str
     sites: tuple[Site, ...]
+    own_market: str | None = None
 
     @property
     def simulated(self) -> bool:
@@ -32,6 +33,12 @@ class Portfolio:
         """Its sites' zone if they agree, and else UTC."""
         zones = {site.time_zone for site in self.sites}
         return zones.pop() if len(zones) == 1 else "UTC"
+
+    @property
+    def market(self) -> str | None:
+        """Its own, or else the one that all its farms have."""
+        markets = {site.market for site in self.sites}
+        return self.own_market or (markets.pop() if len(markets) == 1 else None)
 
 
 Target = Site | Portfolio
@@ -91,6 +98,12 @@ def _read(connection: Connection, condition: ColumnElement[bool]) -> list[Portfo
     rows = connection.execute(select(portfolios).where(condition).order_by(portfolios.c.key)).all()
     sites = {site.id: site for site in list_sites(connection, retired=True)} if rows else {}
     return [
-        Portfolio(row.id, row.key, row.name, tuple(sorted((sites[id_] for id_ in row.site_ids), key=lambda s: s.key)))
+        Portfolio(
+            row.id,
+            row.key,
+            row.name,
+            tuple(sorted((sites[id_] for id_ in row.site_ids), key=lambda s: s.key)),
+            row.market,
+        )
         for row in rows
     ]

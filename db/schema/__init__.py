@@ -13,6 +13,8 @@ from db.schema.inputs import (
     reports,
     sites,
 )
+from db.schema.markets import markets
+from db.schema.meters import meter_readings, metered_hours
 from db.schema.outages import RECONSTRUCTED_COLUMNS, neighbour_sets, outage_models, reconstructed_values
 from db.schema.plans import plan_cancellations, plans
 from db.schema.power import farms, past_errors, portfolios, power_forecasts
@@ -35,7 +37,10 @@ __all__ = [
     "guidance",
     "login_failures",
     "login_links",
+    "markets",
     "metadata",
+    "meter_readings",
+    "metered_hours",
     "mirror_failures",
     "model_states",
     "neighbour_sets",

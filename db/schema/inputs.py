@@ -20,7 +20,7 @@ from db.schema.columns import TIME, metadata, required, serial_id, site_id
 from forecasting.quantities import GUIDANCE_FIELDS, HOURLY_COLUMNS, MAIN_SOURCE, REPORT_COLUMNS
 
 
-def _input_table(name: str, time: str, *columns: Column[Any], per: tuple[str, ...] = ()) -> Table:
+def input_table(name: str, time: str, *columns: Column[Any], per: tuple[str, ...] = ()) -> Table:
     """Append-only. Of the rows available at a time, the highest revision holds."""
     return Table(
         name,
@@ -54,10 +54,14 @@ sites = Table(
     # A buoy feed's name with its station, or `push` without one.
     Column("source", Text),
     Column("station", Text),
+    # False while `time_zone` is UTC only by default.
+    required("zone_given", Boolean, server_default="false"),
+    # The key of its farm's market, built in or defined.
+    Column("market", Text),
     CheckConstraint("(latitude IS NULL) = (longitude IS NULL)", name="sites_whole_position"),
 )
 
-reports = _input_table(
+reports = input_table(
     "reports",
     "time",
     *(Column(name, Double) for name in REPORT_COLUMNS),
@@ -66,11 +70,11 @@ reports = _input_table(
     required("flag", Text),
 )
 
-observations = _input_table(
+observations = input_table(
     "observations", "time", *(Column(name, Double) for name in HOURLY_COLUMNS), required("te_source", Text)
 )
 
-guidance = _input_table(
+guidance = input_table(
     "guidance",
     "run_time",
     required("origin", Text),

@@ -38,6 +38,7 @@ portfolios = Table(
     required("name", Text),
     required("site_ids", ARRAY(Integer)),
     required("active", Boolean),
+    Column("market", Text),
 )
 
 past_errors = Table(

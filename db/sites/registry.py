@@ -4,13 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
-from zoneinfo import available_timezones
 
 from sqlalchemy import Connection, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from db.schema import portfolios, sites
 from forecasting.errors import SwellcastError
+from forecasting.products.trading.coast_zone import coast_zone
+from forecasting.products.trading.markets import checked_zone
 
 _KEY = re.compile(r"[a-z0-9][a-z0-9_-]{0,39}")
 _MAX_NAME_LENGTH = 200
@@ -37,6 +38,8 @@ class Site:
     history_version: int
     source: str | None = None
     station: str | None = None
+    zone_given: bool = False
+    market: str | None = None
 
     def __post_init__(self) -> None:
         if self.ndbc_station and self.source is None:
@@ -47,6 +50,13 @@ class Site:
     def buoy(self) -> str | None:
         """Where its reports come from, as `swellcast site add` takes it."""
         return f"{self.source}:{self.station}" if self.station else self.source
+
+    @property
+    def market_zone(self) -> str | None:
+        """The zone of its day in a market that has none: the one it was given, or else that of its coast, if clear."""
+        if self.zone_given or self.time_zone != "UTC":
+            return self.time_zone
+        return None if self.latitude is None or self.longitude is None else coast_zone(self.latitude, self.longitude)
 
 
 _COLUMNS = [sites.c[field.name] for field in fields(Site)]
@@ -92,9 +102,7 @@ def add_site(
             "ndbc_station": station if source == _RELEASED_SOURCE else None,
         }
     if time_zone is not None:
-        if time_zone not in available_timezones():
-            raise SwellcastError(f"{time_zone!r} is not a time zone such as UTC or America/Los_Angeles")
-        values["time_zone"] = time_zone
+        values |= {"time_zone": checked_zone(time_zone), "zone_given": True}
     new = insert(sites).values({"key": key, "name": key, "simulated": simulated, **values})
     same_place = sites.c.simulated == simulated
     if source is not None:

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from forecasting.clock import parse_time
 from forecasting.errors import SwellcastError
-from forecasting.products.trading.markets import MARKET_ZONES, Market, checked_zone
+from forecasting.products.trading.markets import checked_zone, market_key
 
 MAX_RANGE_DAYS = 31
 MAX_LEVELS = 99
@@ -76,13 +76,16 @@ Cost = Annotated[float, Field(gt=0, le=1e9)]
 
 
 class ExportRequest(BaseModel):
-    """With `day`, a delivery day; with `issues_from`, past issues and their outcomes; else one issue's horizon."""
+    """With `day`, a delivery day; with `issues_from`, past issues and their outcomes; else one issue's horizon.
+
+    A day without a `market` is in the target's own.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     target: str
     variable: Quantity = Quantity.HS
-    market: Market | None = None
+    market: Annotated[str, AfterValidator(market_key)] | None = None
     day: Annotated[date, BeforeValidator(parse_day)] | None = None
     issues_from: Time | None = None
     issues_to: Time | None = None
@@ -116,8 +119,7 @@ class ExportRequest(BaseModel):
         first, last = self.issues_from, self.issues_to
         bids, reserve = self.long_cost is not None, self.reliability is not None
         faults = {
-            "a delivery day needs a market: eu, gb or us": self.day and not self.market,
-            "a gate belongs to a delivery day: give the market and the day": self.at_gate and not self.day,
+            "a gate belongs to a delivery day: give the day": self.at_gate and not self.day,
             "give the gate or a time to be known at, not both": self.at_gate and self.known_at,
             "a range of issues needs its first and its last time": bool(first) != bool(last),
             "a range of issues goes with neither a delivery day nor one issue": first and (self.day or self.issue_time),
@@ -126,7 +128,6 @@ class ExportRequest(BaseModel):
                 first and last and last - first > timedelta(days=MAX_RANGE_DAYS)
             ),
             "a revision needs its issue time": self.revision and not self.issue_time,
-            "markets eu and gb keep their own time zone": self.time_zone and self.market in MARKET_ZONES,
             "a bid needs both the long and the short cost": bids != (self.short_cost is not None),
             "a schedule needs a reliability": self.schedule_mw is not None and not reserve,
             "bids and reserve are for the variables power and energy": (bids or reserve) and not self.variable.of_farms,

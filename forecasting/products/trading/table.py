@@ -70,7 +70,7 @@ def trader_table(
     columns = {
         "target": request.target.lower(),
         "variable": variable.value,
-        "market": request.market.value if request.market else "",
+        "market": str(request.market or ""),
         "delivery_day": periods.day.astype(object),
         "period": periods.number,
         "start_utc": starts,

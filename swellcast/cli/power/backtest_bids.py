@@ -2,7 +2,7 @@
 
 import sys
 from dataclasses import replace
-from datetime import date, time, timedelta
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated
 
@@ -28,7 +28,7 @@ def backtest_bids(
     matrix: Annotated[Path | None, typer.Option(metavar="FILE", help="A power matrix.", show_default="generic")] = None,
     device: Annotated[str | None, typer.Option(metavar="NAME", help="Which device, if the file has several.")] = None,
     count: Annotated[int, typer.Option(metavar="N", help="The number of devices.")] = 1,
-    market: Annotated[str, typer.Option(metavar="eu|gb|us", help="Whose periods and gate to use.")] = "eu",
+    market: Annotated[str, typer.Option(metavar="KEY", help="The built-in market whose periods and gate to use.")] = "eu",
     gate: Annotated[str | None, typer.Option(metavar="HH:MM", help="Local time on the day before.")] = None,
     market_zone: Annotated[str | None, typer.Option(metavar="ZONE", help="The zone of market us.")] = None,
     model: Annotated[str, typer.Option(metavar="NAME", help="A wrong name lists the models.")] = "best",
@@ -48,8 +48,8 @@ def backtest_bids(
     from forecasting.products.power.matrix import limits_beside, read_device
     from forecasting.products.trading.bids import ImbalanceCosts
     from forecasting.products.trading.imbalance import BidBacktest, gate_issue
-    from forecasting.products.trading.markets import Market, market_calendar
-    from forecasting.products.trading.request import ExportRequest, parse_day
+    from forecasting.products.trading.markets import BUILT_IN, checked_zone, market_among, parse_clock
+    from forecasting.products.trading.request import parse_day
     from forecasting.sources.guidance.grib_cells import parse_point
     from swellcast.cli.arguments import check_model, check_positive
     from swellcast.cli.output import say, showing_log
@@ -58,12 +58,12 @@ def backtest_bids(
     check_positive("--te-ratio", te_ratio)
     if device and not matrix:
         raise SwellcastError("--device names a device in --matrix FILE")
-    ExportRequest.parse(target="", market=market, time_zone=market_zone)
-    if market == Market.US and not market_zone:
-        raise SwellcastError("market us needs --market-zone, such as America/Los_Angeles")
-    calendar = market_calendar(Market(market), market_zone or "UTC")
+    rules = market_among(BUILT_IN, market)
+    if not (rules.zone or market_zone):
+        raise SwellcastError(f"market {market} needs --market-zone, such as America/Los_Angeles")
+    calendar = rules.calendar(checked_zone(market_zone) if market_zone else None)
     if gate:
-        calendar = replace(calendar, gate_clock=_clock(gate))
+        calendar = replace(calendar, gate_clock=parse_clock(gate, "--gate"))
     elif calendar.gate_clock is None:
         raise SwellcastError(f"market {market} has no single gate; give yours as --gate HH:MM")
     costs, first = ImbalanceCosts(long_cost, short_cost), parse_day(test_from)
@@ -96,13 +96,3 @@ def backtest_bids(
     with showing_log():
         table = BidBacktest(known, farm, calendar, days, costs).scores(model)
     table.to_csv(sys.stdout, float_format="%.6g", lineterminator="\n")
-
-
-def _clock(text: str) -> time:
-    try:
-        clock = time.fromisoformat(text.zfill(5))
-        if clock.tzinfo is None:
-            return clock
-    except ValueError:
-        pass
-    raise SwellcastError(f"--gate takes a local time such as 10:00, not {text!r}")

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from forecasting.sources.meters.options import MeterKind, MeterOptions, MeterUnit, Stamp
 from forecasting.sources.read_options import (
     DateOrder,
     DecimalMark,
@@ -59,20 +60,37 @@ _FLAGS = {
 _PARSERS: dict[str, Callable[[Any], Any]] = {"columns": parse_columns, "good_flags": parse_flags}
 
 
-def _with_flags(*fields: str) -> Callable[[Command], Command]:
-    """Offer these fields of `ReadOptions` as flags, and hand them to the command as its keyword `reading`."""
+def _meter_flag(kind: Any, field: str, help_text: str, metavar: str | None = None) -> Any:
+    option = typer.Option(
+        f"--meter-{field}", help=help_text, metavar=metavar, case_sensitive=False, rich_help_panel="Meter files"
+    )
+    return Annotated[kind | None, option]
+
+
+_METER_FLAGS = {
+    "meter_kind": _meter_flag(MeterKind, "kind", "Mean power, each interval's energy, or a running register."),
+    "meter_unit": _meter_flag(MeterUnit, "unit", "W, kW, MW, Wh, kWh or MWh, whatever the header says.", "UNIT"),
+    "meter_stamp": _meter_flag(Stamp, "stamp", "Which end of its interval a time is; else by the header, or the end."),
+    "meter_interval": _meter_flag(int, "interval", "The length of a reading; else from the rows.", "MINUTES"),
+    "meter_column": _meter_flag(str, "column", "The column that holds the output.", "NAME"),
+    "meter_time": _meter_flag(str, "time", "The column that holds the time, or DATE+CLOCK.", "NAME"),
+    "meter_timezone": _meter_flag(str, "timezone", "The zone of the meter's times, in place of --timezone.", "ZONE"),
+}
+
+
+def _gathering(keyword: str, flags: dict[str, Any], build: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Offer the flags, and hand what `build` makes of those given to the command as its `keyword`."""
 
     def decorate(command: Command) -> Command:
         @wraps(command)
         def run(**given: Any) -> None:
-            stated = {field: value for field in fields if (value := given.pop(field, None)) is not None}
-            stated |= {field: parse(stated[field]) for field, parse in _PARSERS.items() if field in stated}
-            command(**given, reading=ReadOptions(**stated))
+            stated = {field: value for field in flags if (value := given.pop(field, None)) is not None}
+            command(**given, **{keyword: build(stated)})
 
-        own = [each for each in inspect.signature(command).parameters.values() if each.name != "reading"]
+        own = [each for each in inspect.signature(command).parameters.values() if each.name != keyword]
         added = [
-            inspect.Parameter(field, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_FLAGS[field])
-            for field in fields
+            inspect.Parameter(field, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            for field, annotation in flags.items()
         ]
         # Typer builds a command's flags from its signature.
         run.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
@@ -81,6 +99,21 @@ def _with_flags(*fields: str) -> Callable[[Command], Command]:
     return decorate
 
 
+def _read_options(stated: dict[str, Any]) -> ReadOptions:
+    return ReadOptions(**stated | {field: parse(stated[field]) for field, parse in _PARSERS.items() if field in stated})
+
+
+def _meter_options(stated: dict[str, Any]) -> MeterOptions:
+    return MeterOptions(**{flag.removeprefix("meter_"): value for flag, value in stated.items()})
+
+
+def _with_flags(*fields: str) -> Callable[[Command], Command]:
+    """These fields of `ReadOptions`, as the keyword `reading`."""
+    return _gathering("reading", {field: _FLAGS[field] for field in fields}, _read_options)
+
+
+# The command takes them as its keyword `metering`. It goes with one of the decorators below.
+reads_meter_files = _gathering("metering", _METER_FLAGS, _meter_options)
 reads_buoy_files = _with_flags(*_FLAGS)
 reads_timed_files = _with_flags("date_order", "decimal", "timezone")
 reads_schedule = _with_flags("date_order", "decimal")

@@ -5,13 +5,14 @@ from pathlib import Path
 import streamlit as st
 
 from dashboard.shell.guard import Entry, run_pages
-from db.access.users import Role
+from db.access.users import PLANNING_ROLES, Role
 
 _ADMIN_PAGES = {
     "runs": "Runs",
     "feeds": "Feeds",
     "models": "Models",
     "sites": "Sites and farms",
+    "markets": "Markets",
     "alerts": "Alert rules",
     "users": "Users",
     "audit": "Audit log",
@@ -20,6 +21,7 @@ _PAGES = [
     Entry("Overview", "", "overview"),
     Entry("Site", "site", "site"),
     Entry("Portfolio", "portfolio", "portfolio"),
+    Entry("Availability", "availability", "availability", PLANNING_ROLES),
     Entry("Trading", "trading", "trading", frozenset({Role.TRADER, Role.ADMIN})),
     Entry("Skill", "skill", "skill"),
     Entry("Waves", "waves", "waves"),

@@ -5,12 +5,12 @@ from typing import Any
 from fastapi import APIRouter, Depends, FastAPI, Request, Response
 from pydantic import BaseModel
 
-from dashboard.api import exports, metrics, places, runs
+from dashboard.api import exports, metrics, places, plans, runs
 from dashboard.api.caller import caller, database, writer
 from dashboard.api.errors import Error, handle_errors
 from dashboard.api.files import Files
 from dashboard.api.links import API_ROOT
-from dashboard.api.push import reports
+from dashboard.api.push import meter, reports
 from dashboard.api.push.body import PushQueue
 from dashboard.prefect_runs import PrefectUnavailableError, check_server
 from dashboard.web.pages import render
@@ -47,9 +47,10 @@ def create_api(files: Files) -> FastAPI:
     api.include_router(places.router, dependencies=[Depends(caller)])
     # The turn ends before the answer is sent, so that a slow reader holds up no other.
     api.include_router(exports.router, dependencies=[Depends(exports.in_turn, scope="function"), Depends(caller)])
-    for router in (runs.router, metrics.router, _manual):
+    for router in (plans.router, runs.router, metrics.router, _manual):
         api.include_router(router, dependencies=[Depends(caller)])
-    api.include_router(reports.router, dependencies=[Depends(writer)])
+    for router in (reports.router, meter.router):
+        api.include_router(router, dependencies=[Depends(writer)])
     api.include_router(_public)
     handle_errors(api)
     return api

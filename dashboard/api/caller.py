@@ -9,8 +9,8 @@ from starlette.requests import HTTPConnection
 
 from dashboard.web.pages import SESSION_COOKIE
 from db.access.sessions import session_user
-from db.access.tokens import Writer, token_holder
-from db.access.users import Role, User
+from db.access.tokens import Writer, plan_token_id, token_holder
+from db.access.users import PLANNING_ROLES, Role, User
 from db.connect import connect
 
 _BEARER = HTTPBearer(auto_error=False, description="A token from the Account page or `swellcast user token add`.")
@@ -64,3 +64,25 @@ async def admin(user: Caller) -> User:
     if user.role != Role.ADMIN:
         raise HTTPException(403, "this is for admins")
     return user
+
+
+async def operator(user: Caller) -> User:
+    if user.role not in PLANNING_ROLES:
+        raise HTTPException(403, "this is for operators and admins")
+    return user
+
+
+def _plan_token(
+    request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
+) -> int | None:
+    """The id of the caller's token, which must have been made for plans. None for a browser's session."""
+    if bearer is None:
+        return None
+    with database(request).connect() as connection:
+        token_id = plan_token_id(connection, bearer.credentials)
+    if token_id is None:
+        raise HTTPException(403, "this token may not change plans; make one that may on the Account page")
+    return token_id
+
+
+PlanToken = Annotated[int | None, Depends(_plan_token)]

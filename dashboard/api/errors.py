@@ -13,6 +13,7 @@ from dashboard.prefect_runs import PrefectUnavailableError, UnknownRunError
 from db.access.users import UnknownTargetError
 from db.inputs.pushes import SiteTakesNoPushError
 from db.lost_connection import DATABASE_DOWN
+from db.power.plans import PlanConflictError, UnknownPlanError
 from forecasting.errors import SwellcastError
 from forecasting.products.trading.spans import NoForecastError
 
@@ -40,9 +41,9 @@ def explain(error: Exception) -> tuple[int, str]:
         return 503, "the database does not answer; try again shortly"
     if isinstance(error, PrefectUnavailableError):
         return 503, str(error)
-    if isinstance(error, UnknownTargetError | UnknownRunError | NoForecastError):
+    if isinstance(error, UnknownTargetError | UnknownRunError | UnknownPlanError | NoForecastError):
         return 404, str(error)
-    if isinstance(error, SiteTakesNoPushError):
+    if isinstance(error, SiteTakesNoPushError | PlanConflictError):
         return 409, str(error)
     if isinstance(error, SwellcastError):
         return 400, str(error)

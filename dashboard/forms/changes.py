@@ -1,6 +1,6 @@
 """How a page changes something: rights as they are now, one transaction with its audit entry, and a word after."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 from uuid import UUID
@@ -12,7 +12,7 @@ from dashboard import prefect_runs, viewer
 from dashboard.shell.page import Page
 from dashboard.shell.text import plain
 from db.access import audit
-from db.access.users import Role
+from db.access.users import Role, User
 from forecasting.errors import SwellcastError
 
 
@@ -27,10 +27,16 @@ def refusals() -> Iterator[None]:
 
 @contextmanager
 def change(
-    page: Page, action: str, subject: str, detail: Mapping[str, Any] | None = None, *, own: bool = False
+    page: Page,
+    action: str,
+    subject: str,
+    detail: Mapping[str, Any] | None = None,
+    *,
+    own: bool = False,
+    also: Callable[[User], bool] | None = None,
 ) -> Iterator[Connection]:
-    """For admins, unless it is to the user's `own` account. `detail` is read once the change is made."""
-    _check_rights(page, own=own)
+    """For admins, for a user's `own` account, and for those that `also` admits. `detail` is read after the change."""
+    _check_rights(page, own=own, also=also)
     with page.engine.begin() as connection:
         yield connection
         audit.record(connection, page.user.name, action, subject, detail)
@@ -66,7 +72,7 @@ def confirmed(label: str, consequence: str, key: str) -> bool:
         return st.button(f"Yes, {label[0].lower()}{label[1:]}", key=key, type="primary")
 
 
-def _check_rights(page: Page, *, own: bool) -> None:
+def _check_rights(page: Page, *, own: bool, also: Callable[[User], bool] | None = None) -> None:
     user = viewer.current_user()
-    if user is None or user.id != page.user.id or not (own or user.role == Role.ADMIN):
+    if user is None or user.id != page.user.id or not (own or user.role == Role.ADMIN or (also and also(user))):
         raise SwellcastError("you no longer have the right to do this, so nothing was changed")

@@ -8,9 +8,9 @@ from dashboard.forms.changes import change, done, refusals
 from dashboard.shell.markup import show_table
 from dashboard.shell.page import Page
 from dashboard.shell.text import format_age
-from db.access.tokens import create_token, list_tokens, revoke_token
+from db.access.tokens import Token, create_token, list_tokens, revoke_token
 from db.access.users import User
-from db.sites.registry import list_sites
+from db.sites.registry import Site, list_sites
 
 
 def show_tokens(page: Page, owners: Sequence[User]) -> None:
@@ -23,7 +23,7 @@ def show_tokens(page: Page, owners: Sequence[User]) -> None:
         return
     rows = [
         [f"{token.label} (#{token.id})", by_id[token.user_id].name]
-        + [f"Write to {', '.join(token.write_keys(sites))}" if token.write_site_ids else "As its user"]
+        + [_rights(token, sites)]
         + [format_age(time, page.now) for time in (token.created_at, token.last_used_at, token.expires_at)]
         for token in tokens
     ]
@@ -38,6 +38,12 @@ def show_tokens(page: Page, owners: Sequence[User]) -> None:
             with change(page, "token.revoke", owner.name, detail, own=owner.id == page.user.id) as connection:
                 revoke_token(connection, owner, token.id)
             done(f"The token {token.label} is revoked.")
+
+
+def _rights(token: Token, sites: Sequence[Site]) -> str:
+    if token.write_site_ids:
+        return f"Write to {', '.join(token.write_keys(sites))}"
+    return "As its user, and change plans" if token.may_plan else "As its user"
 
 
 def new_write_token(page: Page, owners: Sequence[User]) -> None:

@@ -8,7 +8,7 @@ from dashboard.shell.page import Page
 from db.access.logins import log_in
 from db.access.passwords import MIN_PASSWORD_LENGTH
 from db.access.tokens import create_token
-from db.access.users import set_password
+from db.access.users import PLANNING_ROLES, set_password
 from forecasting.errors import SwellcastError
 
 
@@ -17,7 +17,7 @@ def show(page: Page) -> None:
     tokens, password = st.columns([3, 2], gap="large")
     with tokens:
         st.subheader("API tokens", anchor=False)
-        st.caption("A token made here lets a program do what you may do, on the sites you may see. It cannot push.")
+        st.caption("A token made here lets a program act for you, on the sites you may see. It cannot push.")
         _new_token(page)
         show_tokens(page, [page.user])
     with password:
@@ -30,9 +30,11 @@ def _new_token(page: Page) -> None:
     with st.form("token", clear_on_submit=True), refusals():
         label = st.text_input("Label", placeholder="What will use it")
         days = st.number_input("Lasts (days)", 1, 3650, 365)
+        plans = page.user.role in PLANNING_ROLES and st.checkbox("It may enter and cancel outages and grid limits")
         if st.form_submit_button("Create token", type="primary"):
-            with change(page, "token.add", page.user.name, {"label": label, "days": days}, own=True) as connection:
-                secret = create_token(connection, page.user, label, days)
+            detail = {"label": label, "days": days, "may_plan": plans}
+            with change(page, "token.add", page.user.name, detail, own=True) as connection:
+                secret = create_token(connection, page.user, label, days, may_plan=plans)
             done(f"This is the token {label}.", secret)
 
 

@@ -1,5 +1,6 @@
 """API tokens. An ordinary one acts with its user's rights as they are at the time of the request.
 
+It changes plans only if it was made to, so that a token handed out for reading never changes a forecast's inputs.
 A write token sends measurements to its sites, while its user may see them, and does nothing else.
 """
 
@@ -10,7 +11,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import Connection, bindparam, func, insert, select, update
 
 from db.access.passwords import digest, new_secret
-from db.access.users import USER_COLUMNS, User, user_of
+from db.access.users import PLANNING_ROLES, USER_COLUMNS, User, user_of
 from db.schema import tokens, users
 from db.sites.registry import Site, get_site
 from forecasting.errors import SwellcastError
@@ -41,6 +42,7 @@ class Token:
     last_used_at: datetime | None
     revoked_at: datetime | None
     write_site_ids: list[int] | None = None
+    may_plan: bool = False
 
     def write_keys(self, sites: Sequence[Site]) -> list[str]:
         return [site.key for site in sites if site.id in (self.write_site_ids or ())]
@@ -63,7 +65,13 @@ _COLUMNS = [tokens.c[field.name] for field in fields(Token)]
 
 
 def create_token(
-    connection: Connection, user: User, label: str, days: int = 365, write_sites: Sequence[str] | None = None
+    connection: Connection,
+    user: User,
+    label: str,
+    days: int = 365,
+    write_sites: Sequence[str] | None = None,
+    *,
+    may_plan: bool = False,
 ) -> str:
     """Returns the secret, which cannot be read again. The keys in `write_sites` make it a write token."""
     if not (label.strip() and len(label) <= _MAX_LABEL_LENGTH and label.isprintable()):
@@ -72,10 +80,14 @@ def create_token(
         raise SwellcastError(f"a token lasts 1 to {_MAX_DAYS} days")
     if user.disabled:
         raise SwellcastError(f"{user.name} is disabled")
+    if may_plan and write_sites is not None:
+        raise SwellcastError("a write token only sends measurements; make another token for plans")
+    if may_plan and user.role not in PLANNING_ROLES:
+        raise SwellcastError(f"plans are for operators and admins, and {user.name} is a {user.role}")
     secret, end = _PREFIX + new_secret(), func.now() + timedelta(days=days)
     site_ids = None if write_sites is None else _write_site_ids(connection, user, write_sites)
     values = {"user_id": user.id, "label": label.strip(), "expires_at": end, "write_site_ids": site_ids}
-    connection.execute(insert(tokens).values(digest=digest(secret), **values))
+    connection.execute(insert(tokens).values(digest=digest(secret), may_plan=may_plan, **values))
     return secret
 
 
@@ -112,6 +124,11 @@ def token_holder(connection: Connection, secret: str) -> User | Writer | None:
         return user
     site_ids = frozenset(row.write_site_ids)
     return Writer(row.token_id, row.label, user.name, site_ids if user.all_sites else site_ids & user.site_ids)
+
+
+def plan_token_id(connection: Connection, secret: str) -> int | None:
+    """None unless the token was made to change plans. `token_holder` tells whether it still holds."""
+    return connection.scalar(select(tokens.c.id).filter_by(digest=digest(secret), may_plan=True))
 
 
 def _write_site_ids(connection: Connection, user: User, keys: Sequence[str]) -> list[int]:

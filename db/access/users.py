@@ -26,6 +26,9 @@ class Role(StrEnum):
     ADMIN = "admin"
 
 
+PLANNING_ROLES = frozenset({Role.OPERATOR, Role.ADMIN})
+
+
 class UnknownTargetError(SwellcastError):
     """A site or portfolio that does not exist, or is hidden from the user."""
 
@@ -43,6 +46,10 @@ class User:
         """A portfolio only with all of its sites."""
         sites = [target] if isinstance(target, Site) else target.sites
         return not self.disabled and (self.all_sites or all(site.id in self.site_ids for site in sites))
+
+    def may_plan(self, site: Site) -> bool:
+        """Whether the user may list, enter and cancel the site's planned outages and grid limits."""
+        return self.role in PLANNING_ROLES and self.may_see(site)
 
 
 def user_of(row: Row[*tuple[Any, ...]]) -> User:

@@ -1,14 +1,17 @@
 """Each site's farm. A change adds a version, so a past forecast keeps the farm it was made with."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from typing import Any
 
-from sqlalchemy import Connection, any_, func, insert, select
+from sqlalchemy import Connection, any_, func, insert, select, update
 
 from db.schema import farms, portfolios
+from db.schema import sites as site_table
 from db.sites.registry import Site
 from forecasting.errors import SwellcastError
-from forecasting.products.power.devices import Device, generic_device
+from forecasting.products.power.devices import Device, generic_device, unknown_device
 from forecasting.products.power.farm import Farm
 from forecasting.sources.buoys.energy_period import DEFAULT_TE_PER_TP
 
@@ -16,6 +19,17 @@ from forecasting.sources.buoys.energy_period import DEFAULT_TE_PER_TP
 def default_farm(site: Site) -> Farm:
     """What a site's first farm starts from: one generic device, and the site's fitted Te over Tp if it has one."""
     return Farm(generic_device(), te_per_tp=(site.te_ratios or {}).get("per_tp") or DEFAULT_TE_PER_TP)
+
+
+def changed_farm(farm: Farm, capacity_mw: float | None = None, **changes: Any) -> Farm:
+    """`capacity_mw` makes it a farm with no matrix, whose devices share that capacity however many they become."""
+    if capacity_mw is None and not changes.get("device", farm.device).has_matrix:
+        capacity_mw = farm.count * farm.device.rated_kw / 1000
+    if capacity_mw is not None:
+        if not 0 < capacity_mw < math.inf:
+            raise SwellcastError(f"a capacity is a positive number of MW, not {capacity_mw:g}")
+        changes["device"] = unknown_device(capacity_mw * 1000 / max(changes.get("count", farm.count), 1))
+    return replace(farm, **changes)
 
 
 def set_farm(connection: Connection, site: Site, farm: Farm) -> None:
@@ -29,6 +43,7 @@ def remove_farm(connection: Connection, site: Site) -> None:
     if holders := connection.scalars(holding.order_by(portfolios.c.key)).all():
         raise SwellcastError(f"take {site.key} out of the portfolio {', '.join(holders)} first")
     connection.execute(insert(farms).values(site_id=site.id, settings=None))
+    connection.execute(update(site_table).filter_by(id=site.id).values(market=None))
 
 
 def get_farm(connection: Connection, site: Site) -> Farm:

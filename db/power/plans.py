@@ -5,7 +5,7 @@ Callers check who may change them, and audit the change.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, Literal
 
 from sqlalchemy import ColumnElement, Connection, func, insert, select
@@ -14,7 +14,7 @@ from db.locks import Lock, lock
 from db.power.farms import get_farm
 from db.schema import plan_cancellations, plans
 from db.sites.registry import Site, sites_in_service
-from forecasting.clock import iso
+from forecasting.clock import CYCLE_DELAY, CYCLE_H, due_issue, iso
 from forecasting.errors import SwellcastError
 from forecasting.products.power.availability import Plan
 from forecasting.products.power.farm import Farm
@@ -31,7 +31,7 @@ class UnknownPlanError(SwellcastError):
 
 
 class PlanConflictError(SwellcastError):
-    """A plan that has been entered already, or that takes out more units than other plans leave."""
+    """A change that was made already, or a plan that takes out more units than other plans leave."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,12 @@ class PlanRecord:
     def limit(self) -> str:
         if self.units_out:
             return f"{self.units_out} unit{'s' * (self.units_out > 1)} out"
-        return f"capped at {self.cap_mw:g} MW" if self.cap_mw else "all units out"
+        return f"a cap of {self.cap_mw:g} MW" if self.cap_mw else "all units out"
+
+    @property
+    def next_cycle_at(self) -> datetime:
+        """When the first regular cycle after its entry, or after its cancellation, starts."""
+        return due_issue(self.cancelled_at or self.entered_at) + timedelta(hours=CYCLE_H) + CYCLE_DELAY
 
     @property
     def audit_detail(self) -> dict[str, Any]:
@@ -123,7 +128,7 @@ def plans_known_at(
 
 
 def _check_fits(plan: Plan, farm: Farm, others: Sequence[PlanRecord]) -> None:
-    if plan.cap_mw is not None and plan.cap_mw > farm.capacity_mw:
+    if plan.cap_mw is not None and plan.cap_mw > round(farm.capacity_mw, 9):
         raise SwellcastError(f"a cap of {plan.cap_mw:g} MW is above the farm's capacity of {farm.capacity_mw:g} MW")
     if plan.units_out is None:
         return

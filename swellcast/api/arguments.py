@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from enum import StrEnum
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 
@@ -15,6 +15,7 @@ from forecasting.clock import parse_time
 from forecasting.errors import SwellcastError
 from forecasting.sources.frames import Source
 from forecasting.sources.guidance.grib_cells import Point, parse_point
+from forecasting.sources.meters.options import MeterKind, MeterOptions, MeterUnit, Stamp
 from forecasting.sources.read_options import DateOrder, DecimalMark, HeightUnit, Period, ReadOptions, parse_flags
 
 Sources: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Iterable[str | os.PathLike[str] | pd.DataFrame]
@@ -25,6 +26,7 @@ Duration = int | str | timedelta
 
 _Choice = TypeVar("_Choice", bound=StrEnum)
 _CHOICES = {"date_order": DateOrder, "height_unit": HeightUnit, "decimal": DecimalMark, "period": Period}
+_METER_CHOICES = {"kind": MeterKind, "unit": MeterUnit, "stamp": Stamp}
 _MOST_HOURS = 1_000_000
 
 
@@ -56,6 +58,30 @@ def read_options(reading: Reading) -> ReadOptions:
     )
 
 
+class Metering(TypedDict, total=False):
+    """What settles a meter's table. `interval` is in minutes, and `column` and `time` name columns."""
+
+    kind: Literal["power", "energy", "register"] | None
+    unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None
+    stamp: Literal["start", "end"] | None
+    interval: int | None
+    column: str | None
+    time: str | None
+    timezone: str | None
+    date_order: Literal["dmy", "mdy", "ymd"] | None
+    decimal: Literal["point", "comma"] | None
+
+
+def meter_options(metering: Metering) -> tuple[MeterOptions, ReadOptions]:
+    if unknown := sorted(set(metering) - set(Metering.__annotations__)):
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+    given: dict[str, Any] = {name: value for name, value in metering.items() if value is not None}
+    reading = read_options({"date_order": given.pop("date_order", None), "decimal": given.pop("decimal", None)})
+    given |= {name: choice(name, given[name], kind) for name, kind in _METER_CHOICES.items() if name in given}
+    given |= {name: str(given[name]) for name in ("column", "time", "timezone") if name in given}
+    return MeterOptions(**given), reading
+
+
 def source_list(name: str, sources: Sources) -> list[Source]:
     single = isinstance(sources, str | os.PathLike | pd.DataFrame | pd.Series) or not isinstance(sources, Iterable)
     given: Any = [sources] if single else sources
@@ -78,6 +104,15 @@ def positive(name: str, value: float | None) -> float | None:
     if value is not None and not (isinstance(value, Real) and 0 < value < math.inf):
         raise SwellcastError(f"{name} must be a number above zero, not {value!r}")
     return value
+
+
+def json_scalar(name: str, value: object) -> int | float | str | None:
+    """NumPy's numbers too, as a data frame gives them."""
+    if value is None or isinstance(value, str | bool):
+        return value
+    if not (isinstance(value, Real) and math.isfinite(value)):
+        raise SwellcastError(f"{name} must be a finite number, not {value!r}")
+    return int(value) if isinstance(value, Integral) else float(value)
 
 
 def utc_time(value: Time) -> pd.Timestamp:

@@ -1,7 +1,7 @@
 """`swellcast.Client`: a running platform's HTTP API as data frames."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from json import loads
 from typing import Any, Literal, Self, TypeVar, Unpack
@@ -10,9 +10,8 @@ from urllib.parse import quote
 import pandas as pd
 from pyarrow import ArrowException
 
-from forecasting.errors import SwellcastError
 from swellcast.api import responses
-from swellcast.api.arguments import Reading, read_options, source_list
+from swellcast.api.arguments import Metering, Reading, json_scalar, meter_options, read_options, source_list
 from swellcast.api.connection import ApiError, Connection, Query
 from swellcast.api.responses import Receipt, Run, receipt_of, run_of, typed_frame
 from swellcast.api.uploads import upload
@@ -23,7 +22,7 @@ _Answer = TypeVar("_Answer")
 class Client:
     """Reads from the platform whose dashboard is at `url`, with the role and sites of the token's user.
 
-    With a write token it can `push`, and do nothing else.
+    With a write token it can `push` and `push_meter`, and do nothing else.
 
     A `target` is the key of a site or portfolio. A time without a zone is UTC. A read that times out, loses its
     connection or finds the server busy is tried `retries` more times. What then fails is an `ApiError`.
@@ -59,15 +58,23 @@ class Client:
         >>> "demo1" in client.sites()["key"].tolist()
         True
         """
-        return self._ask("/sites", lambda content: typed_frame(loads(content), responses.SITES))
+        return self._ask("/sites", lambda content: responses.targets_frame(loads(content), responses.SITES))
 
     def portfolios(self) -> pd.DataFrame:
         """The portfolios whose every site you may see.
 
         >>> list(client.portfolios().columns)
-        ['key', 'name', 'sites', 'simulated']
+        ['key', 'name', 'sites', 'simulated', 'market']
         """
-        return self._ask("/portfolios", lambda content: typed_frame(loads(content), responses.PORTFOLIOS))
+        return self._ask("/portfolios", lambda content: responses.targets_frame(loads(content), responses.PORTFOLIOS))
+
+    def markets(self) -> pd.DataFrame:
+        """The markets, with the columns of `swellcast market list`.
+
+        >>> client.markets().set_index("key").loc["gb-auction", ["day_start", "gate"]].tolist()
+        ['23:00', '09:50']
+        """
+        return self._ask("/markets", lambda content: typed_frame(loads(content), responses.MARKETS))
 
     def forecast(
         self,
@@ -96,7 +103,7 @@ class Client:
         self,
         target: str,
         day: str | date,
-        market: str = "eu",
+        market: str | None = None,
         *,
         variable: str = "energy",
         known_at: str | date | None = "gate",
@@ -105,7 +112,8 @@ class Client:
     ) -> pd.DataFrame:
         """Each period of a delivery day, as known at the gate. Until the gate has closed, the answer can change.
 
-        Markets gb and us have no single gate, so give yours as `known_at`. With None, the newest forecasts are used.
+        `market` is by default that of the farm or portfolio, or eu if it has none. Markets gb and us have no single
+        gate, so give yours as `known_at`. With None, the newest forecasts are used.
 
         >>> day = client.market_day("demo1", "2025-04-02")
         >>> len(day), day["unit"][0]
@@ -114,9 +122,15 @@ class Client:
         2025-04-02 00:00:00+02:00 2025-04-01 10:00:00+00:00
         """
         day = day.strftime("%Y-%m-%d") if isinstance(day, date) else day
-        return self._export(
-            target, day=day, market=market, variable=variable, known_at=known_at, levels=levels, time_zone=time_zone
-        )
+        query = {"day": day, "variable": variable, "known_at": known_at, "levels": levels, "time_zone": time_zone}
+        # Kept as a list, as an iterator would be spent by a second request.
+        query["levels"] = list(levels) if isinstance(levels, Iterator) else levels
+        try:
+            return self._export(target, market=market, **query)
+        except ApiError as error:
+            if market is not None or "a delivery day needs a market" not in str(error):
+                raise
+        return self._export(target, market="eu", **query)
 
     def exceedance(
         self,
@@ -161,11 +175,65 @@ class Client:
         >>> writer.push("pier", reports).unchanged
         2
         """
-        sources = source_list("reports", reports)
-        if len(sources) != 1:
-            raise SwellcastError("a push takes one data frame or file")
-        body, query = upload(sources[0], read_options(reading))
+        body, query = upload(source_list("reports", reports), read_options(reading))
         return self._send(_path("sites", site) + "/reports", lambda content: receipt_of(loads(content)), query, body)
+
+    def push_meter(
+        self, site: str, readings: pd.DataFrame | str | os.PathLike[str], **metering: Unpack[Metering]
+    ) -> Receipt:
+        """With a write token: sends a farm's output, as a data frame or file that `swellcast.read_meter` takes.
+
+        The options are those of `read_meter`. As with `push`, sending the same again stores nothing.
+
+        >>> readings = pd.DataFrame({"time": ["2024-01-01T12:00Z"], "power_kw": [120.0]})
+        >>> writer.push_meter("pier", readings, interval=30).taken
+        1
+        """
+        meter, options = meter_options(metering)
+        body, query = upload(source_list("readings", readings), options)
+        query |= _texts(vars(meter))
+        return self._send(_path("sites", site) + "/meter", lambda content: receipt_of(loads(content)), query, body)
+
+    def plans(self, site: str, *, history: bool = False) -> pd.DataFrame:
+        """For operators and admins: a farm's outages and grid limits, under way or to come; with `history`, all.
+
+        >>> list(planner.plans("demo1").columns[:6])
+        ['id', 'site', 'start', 'end', 'units_out', 'cap_mw']
+        """
+        path = _path("sites", site) + "/plans"
+        return self._ask(path, lambda content: typed_frame(loads(content), responses.PLANS), {"history": history})
+
+    def add_plan(
+        self,
+        site: str,
+        start: str | date,
+        end: str | date,
+        *,
+        units_out: int | Literal["all"] | None = None,
+        cap_mw: float | None = None,
+        note: str = "",
+    ) -> int:
+        """With a token that may plan: enters units out or a cap, and gives the plan's id.
+
+        The plan counts from the next cycle or rerun. The request is never repeated.
+
+        >>> plan_id = planner.add_plan("demo1", "2025-04-02T06:00Z", "2025-04-02T18:00Z", units_out=4, note="Moorings")
+        >>> planner.plans("demo1", history=True).set_index("id").loc[plan_id, "note"]
+        'Moorings'
+        """
+        limit = {"units_out": json_scalar("units_out", units_out), "cap_mw": json_scalar("cap_mw", cap_mw)}
+        body = {"start": str(start), "end": str(end), "note": str(note), **limit}
+        return self._ask(_path("sites", site) + "/plans", lambda content: int(loads(content)["id"]), body=body)
+
+    def cancel_plan(self, site: str, plan_id: int) -> None:
+        """With a token that may plan: withdraws a whole plan, from the next cycle or rerun on.
+
+        >>> planner.cancel_plan("demo1", planner.add_plan("demo1", "2099-05-01", "2099-05-03", cap_mw=2.5))
+        >>> len(planner.plans("demo1"))
+        0
+        """
+        path = _path("sites", site) + _path("plans", str(plan_id))
+        self._send(path, lambda content: loads(content)["cancelled_at"], {}, None, "DELETE")
 
     def rerun(
         self,
@@ -212,8 +280,10 @@ class Client:
     ) -> _Answer:
         return self._send(path, convert, _texts(query or {}), body)
 
-    def _send(self, path: str, convert: Callable[[bytes], _Answer], query: Query, body: Any) -> _Answer:
-        content = self._connection.request(path, query, body)
+    def _send(
+        self, path: str, convert: Callable[[bytes], _Answer], query: Query, body: Any, method: str | None = None
+    ) -> _Answer:
+        content = self._connection.request(path, query, body, method)
         try:
             return convert(content)
         except (ValueError, KeyError, TypeError, AttributeError, OSError, ArrowException):

@@ -51,15 +51,15 @@ class Connection:
     def close(self) -> None:
         self._http.close()
 
-    def request(self, path: str, query: Query | None = None, body: Any = None) -> bytes:
-        """A GET, or with a body a POST.
+    def request(self, path: str, query: Query | None = None, body: Any = None, method: str | None = None) -> bytes:
+        """By default a GET, or with a body a POST.
 
-        JSON is sent once: the server may have acted though its answer was lost. Bytes are a push, which is idempotent.
+        A change is sent once: the server may have acted with its answer lost. A push, of bytes, is idempotent.
         """
         if self._http.is_closed:
             raise SwellcastError("the client is closed")
-        method, url, tries = "GET" if body is None else "POST", self.url + _ROOT + path, 0
-        once = body is not None and not isinstance(body, bytes)
+        method, url, tries = method or ("GET" if body is None else "POST"), self.url + _ROOT + path, 0
+        once = method != "GET" and not isinstance(body, bytes)
         while True:
             tries, status, wait_s = tries + 1, None, _FIRST_WAIT_S * 2 ** min(tries, 10)
             try:
@@ -75,7 +75,7 @@ class Connection:
                 if (asked := response.headers.get("Retry-After", "")).isdecimal():
                     wait_s = max(wait_s, float(asked))
             if once and status in (None, 502, 504):
-                cause += "; it may have been carried out, so look at runs() before you ask again"
+                cause += "; it may have been carried out, so look at runs() or plans() before you ask again"
             if once or tries > self._retries or not (status is None or status in _PASSING_STATUSES):
                 message = f"{method} {url}: {cause}" + (f" (tried {tries} times)" if tries > 1 else "")
                 raise ApiError(message.replace(self._token, "[token]"), status)

@@ -12,8 +12,13 @@ _UTC = "datetime64[us, UTC]"
 SITES = {
     **{"key": "str", "name": "str", "latitude": "float64", "longitude": "float64"},
     **{"ndbc_station": "str", "time_zone": "str", "simulated": "bool", "source": "str", "station": "str"},
+    "market": "str",
 }
-PORTFOLIOS = {"key": "str", "name": "str", "sites": "object", "simulated": "bool"}
+PORTFOLIOS = {"key": "str", "name": "str", "sites": "object", "simulated": "bool", "market": "str"}
+MARKETS = {
+    **{"key": "str", "name": "str", "period_min": "int64", "time_zone": "str"},
+    **{"day_start": "str", "gate": "str", "built_in": "bool"},
+}
 CHANCES = {
     **{"lead_h": "int64", "valid_time": _UTC, "threshold": "float64", "p_exceed": "float64"},
     **{"target": "str", "variable": "str", "unit": "str", "simulated": "bool"},
@@ -24,6 +29,10 @@ ALERTS = {
     **{"probability": "float64", "horizon_h": "int64", "starts_at": _UTC, "ends_at": _UTC, "peak_at": _UTC},
     **{"chance": "float64", "issue_time": _UTC, "status": "str", "opened_at": _UTC, "closed_at": _UTC},
     **{"ending": "str", "simulated": "bool"},
+}
+PLANS = {
+    **{"id": "int64", "site": "str", "start": _UTC, "end": _UTC, "units_out": "Int64", "cap_mw": "float64"},
+    **{"note": "str", "entered_at": _UTC, "entered_by": "str", "cancelled_at": _UTC, "cancelled_by": "str"},
 }
 
 
@@ -93,6 +102,11 @@ def typed_frame(rows: Sequence[Mapping[str, Any]], types: Mapping[str, str]) -> 
     frame = pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(types))
     times = {name: pd.to_datetime(frame[name], utc=True, format="ISO8601") for name in types if types[name] == _UTC}
     return frame.assign(**times).astype(types)
+
+
+def targets_frame(rows: Sequence[Mapping[str, Any]], types: Mapping[str, str]) -> pd.DataFrame:
+    """Of sites or portfolios. An older server names no market."""
+    return typed_frame([{**row, "market": row.get("market")} for row in rows], types)
 
 
 def chances_frame(answer: Mapping[str, Any]) -> pd.DataFrame:

@@ -153,13 +153,14 @@ def add_token(
         str | None,
         typer.Option(metavar="KEY,KEY", help="Make a write token: it pushes to these sites, and reads nothing."),
     ] = None,
+    plans: Annotated[bool, typer.Option("--plans", help="Let it enter and cancel outages and grid limits.")] = False,
 ) -> None:
     """Print a new token. It cannot be shown again."""
     from db.access.tokens import create_token
 
     detail = {} if write is None else {"write_sites": _keys(write)}
-    with _changing(name, "token.add", label=label, days=days, **detail) as (connection, user):
-        secret = create_token(connection, user, label, days, _keys(write))
+    with _changing(name, "token.add", label=label, days=days, may_plan=plans, **detail) as (connection, user):
+        secret = create_token(connection, user, label, days, _keys(write), may_plan=plans)
     print(secret)
 
 
@@ -175,8 +176,11 @@ def list_tokens(name: Name) -> None:
         found = tokens.list_tokens(connection, get_user(connection, name))
         sites = list_sites(connection, retired=True)
     columns = "id", "label", "created_at", "expires_at", "last_used_at"
-    rows = ([*(getattr(token, column) for column in columns), " ".join(token.write_keys(sites))] for token in found)
-    _write((*columns, "write_sites"), rows)
+    rows = (
+        [*(getattr(token, column) for column in columns), " ".join(token.write_keys(sites)), token.may_plan]
+        for token in found
+    )
+    _write((*columns, "write_sites", "may_plan"), rows)
 
 
 @token_app.command()

@@ -8,12 +8,13 @@ from contextlib import contextmanager
 from forecasting.errors import SwellcastError
 from swellcast.cli.output import say
 
-# `swellcast user` records its own changes.
+# `swellcast user` and `swellcast plan` record their own changes.
 CHANGING_COMMANDS = (
     *("import", "cycle", "backfill", "train", "tune", "verify", "deploy"),
     *("site add", "site remove", "site neighbours set", "farm set", "farm remove", "portfolio set", "portfolio remove"),
     *("alert add", "alert remove", "alert webhook set", "alert webhook clear", "model promote", "model rollback"),
-    *("phase replay add", "phase replay remove"),
+    *("market set", "market remove"),
+    *("phase replay add", "phase replay remove", "meter import"),
 )
 
 

@@ -17,13 +17,24 @@ from swellcast.cli.models import model, reconstruct, train
 from swellcast.cli.operations import backup, serve, status
 from swellcast.cli.output import NO_ROOM
 from swellcast.cli.phase import stream, training
-from swellcast.cli.power import farm, trade
+from swellcast.cli.power import farm, market, meter, plan, trade
 from swellcast.cli.sites import neighbours, site
 from swellcast.cli.verification import backtest, verify
 
 PANELS = {
     "Run the platform": ("up", "demo", "status", "backup", "restore", "user"),
-    "Sites and forecasts": ("site", "import", "backfill", "cycle", "farm", "portfolio", "alert"),
+    "Sites and forecasts": (
+        "site",
+        "import",
+        "backfill",
+        "cycle",
+        "farm",
+        "meter",
+        "plan",
+        "portfolio",
+        "market",
+        "alert",
+    ),
     "Files for traders and operators": ("export", "bid", "reserve", "risk", "exceedance"),
     "Models": ("train", "tune", "model", "verify"),
     "From files alone": (
@@ -66,7 +77,10 @@ app.add_typer(model.app, name="model")
 training.app.add_typer(stream.app)
 app.add_typer(training.app, name="phase")
 app.add_typer(farm.app, name="farm")
+app.add_typer(meter.app, name="meter")
+app.add_typer(plan.app, name="plan")
 app.add_typer(farm.portfolio_app, name="portfolio")
+app.add_typer(market.app, name="market")
 app.add_typer(alerts.app, name="alert")
 app.add_typer(access.app, name="user")
 

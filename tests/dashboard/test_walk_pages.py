@@ -18,10 +18,10 @@ _TRADERS = {*_EVERYONES, "trading"}
 OPEN_TO = {
     "anonymous": set(),
     "disabled": set(),
-    "operator": _EVERYONES,
+    "operator": {*_EVERYONES, "availability"},
     "trader": _TRADERS,
     "rival": _TRADERS,
-    "admin": {*_TRADERS, "runs", "feeds", "models", "sites", "alerts", "users", "audit"},
+    "admin": {*_TRADERS, "availability", "runs", "feeds", "models", "sites", "markets", "alerts", "users", "audit"},
 }
 FAILURES = ("could not be drawn", "database does not answer", "Traceback")
 

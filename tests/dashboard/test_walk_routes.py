@@ -36,6 +36,7 @@ EXPECTED = {
     "GET /api/v1/docs": USERS,
     "GET /api/v1/sites": USERS,
     "GET /api/v1/portfolios": USERS,
+    "GET /api/v1/markets": USERS,
     "GET /api/v1/alerts": USERS,
     "GET /api/v1/metrics": USERS,
     "GET /api/v1/forecasts/{target}": OWNERS,
@@ -47,7 +48,12 @@ EXPECTED = {
     # It names an unknown site, so that no cycle starts.
     "POST /api/v1/reruns": (401, 401, 403, 403, 403, 400, 403),
     # A simulated site takes no push.
+    "POST /api/v1/sites/{key}/meter": (401, 401, 403, 403, 403, 403, 409),
     "POST /api/v1/sites/{key}/reports": (401, 401, 403, 403, 403, 403, 409),
+    "GET /api/v1/sites/{key}/plans": (401, 401, 200, 403, 403, 200, 403),
+    # By session. The body is no plan, and the plan to cancel does not exist, so that nothing changes.
+    "POST /api/v1/sites/{key}/plans": (401, 401, 400, 403, 403, 400, 403),
+    "DELETE /api/v1/sites/{key}/plans/{plan_id}": (401, 401, 404, 403, 403, 404, 403),
     "GET /login": OPEN,
     "GET /login/demo": OPEN,
     "GET /logout": (303, 303, 200, 200, 200, 200, 303),
@@ -85,7 +91,7 @@ def test_every_route_has_its_rights_written_down():
 @pytest.mark.parametrize("kind", KINDS)
 def test_our_routes(demo, visitors, kind, by):
     with demo.client(visitors["admin"].token) as admin:
-        values = {"target": "demo1", "key": "demo1", "run_id": admin.get("/api/v1/runs").json()[0]["id"]}
+        values = {"target": "demo1", "key": "demo1", "plan_id": 0, "run_id": admin.get("/api/v1/runs").json()[0]["id"]}
     walked = [route for route in listed(routes()) if by == "cookie" or "/api/" in route]
     statuses = {}
     with client_of(demo, visitors[kind], by) as client:
@@ -97,7 +103,11 @@ def test_our_routes(demo, visitors, kind, by):
             if kind in (*SHUT_OUT, "rival"):
                 assert not re.search("planted|demo2|demo-coast", answer.text), route
     counts_as = "anonymous" if (kind, by) == ("writer", "cookie") else kind
-    assert statuses == {route: EXPECTED[route][KINDS.index(counts_as)] for route in walked}
+    expected = {route: EXPECTED[route][KINDS.index(counts_as)] for route in walked}
+    if by == "token" and kind in ("operator", "admin"):
+        # Their tokens were not made for plans.
+        expected |= {route: 403 for route in walked if "/plans" in route and not route.startswith("GET")}
+    assert statuses == expected
 
 
 @pytest.mark.parametrize("kind", KINDS)

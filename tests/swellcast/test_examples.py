@@ -56,15 +56,22 @@ def test_examples_on_files(name, buoy_file, monkeypatch):
 
 
 def test_examples_of_the_client(served, settings, engine):
+    from db.access.tokens import create_token
+    from db.access.users import add_user
     from db.sites.registry import add_site
     from tests.support.pushing import write_token
 
     url, token = served
     with engine.begin() as connection:
         add_site(connection, "pier")
-    with swellcast.Client(url, token) as client, swellcast.Client(url, write_token(settings, "pier")) as writer:
+        plan_token = create_token(connection, add_user(connection, "olga", "operator", None), "test", may_plan=True)
+    with (
+        swellcast.Client(url, token) as client,
+        swellcast.Client(url, write_token(settings, "pier")) as writer,
+        swellcast.Client(url, plan_token) as planner,
+    ):
         for name in OF_CLIENTS:
-            run_example(name, client=client, writer=writer, url=url, token=token)
+            run_example(name, client=client, writer=writer, planner=planner, url=url, token=token)
 
 
 def test_examples_for_admins(demo, visitors):

@@ -14,12 +14,12 @@ from dashboard.prefect_runs import PrefectUnavailableError
 from dashboard.shell.markup import show_table
 from dashboard.shell.page import Page
 from dashboard.shell.text import plain
-from db.power.farms import default_farm, remove_farm, set_farm
+from db.power.farms import changed_farm, default_farm, remove_farm, set_farm
 from db.power.portfolios import remove_portfolio, set_portfolio
 from db.sites.registry import Site
 from forecasting.errors import SwellcastError
 from forecasting.products.power.devices import Device, MatrixPeriod
-from forecasting.products.power.farm import Farm
+from forecasting.products.power.farm import MAX_RESTART_DELAY_H, Farm
 from forecasting.products.power.matrix import read_device
 
 _PERIODS: list[MatrixPeriod] = ["te", "tp"]
@@ -33,7 +33,13 @@ def edit_farm(page: Page, site: Site, farm: Farm | None) -> None:
             availability = st.number_input("Availability (0 to 1)", 0.0, 1.0, float(base.availability), width=150)
             limit = st.number_input("Grid limit (MW)", 0.0, value=float(base.grid_limit_mw or 0), width=130)
             cut_out = st.number_input("Cut-out Hs (m)", 0.0, value=float(base.cut_out_m or 0), width=130)
+            restart = st.number_input("Restart below Hs (m)", 0.0, value=float(base.restart_below_m or 0), width=150)
+            delay = st.number_input("Restart delay (h)", 0, MAX_RESTART_DELAY_H, base.restart_delay_h, width=130)
         st.caption(f"A limit of 0 is none. The device is {plain(base.device.name)}, {base.device.rated_kw:g} kW.")
+        with st.expander("No power matrix", expanded=not base.device.has_matrix):
+            stated = None if base.device.has_matrix else base.count * base.device.rated_kw / 1000
+            capacity = st.number_input("Capacity (MW)", 0.0, value=stated, format="%g", width=130)
+            st.caption("A capacity takes the place of the matrix. The farm is then forecast from its meter alone.")
         with st.expander("Another device"):
             matrix = st.file_uploader("Power matrix in kW: a table, or SAM's or InVEST's file")
             limits = st.file_uploader("InVEST's Param file, if there is one")
@@ -42,11 +48,16 @@ def edit_farm(page: Page, site: Site, farm: Farm | None) -> None:
         if st.form_submit_button("Save farm" if farm else "Add farm", type="primary"):
             if matrix is None and (limits or name or period):
                 raise SwellcastError("another device needs its power matrix")
+            if matrix and capacity not in (None, stated):
+                raise SwellcastError("give either a power matrix or a capacity")
             device = uploaded_device(matrix, limits, name or None, period) if matrix else base.device
             terms: dict[str, Any] = {"count": count, "availability": availability}
             terms |= {"grid_limit_mw": limit or None, "cut_out_m": cut_out or None}
-            with change(page, "farm.set", site.key, {"device": device.name, **terms}) as connection:
-                set_farm(connection, site, replace(base, device=device, **terms))
+            terms |= {"restart_below_m": restart or None, "restart_delay_h": delay}
+            new = changed_farm(base, None if matrix else capacity, device=device, **terms)
+            detail = {"device": new.device.name, "capacity_mw": new.capacity_mw, **terms}
+            with change(page, "farm.set", site.key, detail) as connection:
+                set_farm(connection, site, new)
             if farm is None and site.active:
                 # A backfill learns the errors that shape a farm's scenarios. Failing this one, the nightly one does.
                 with suppress(PrefectUnavailableError):

@@ -39,7 +39,7 @@ def test_a_user_from_first_to_last_is_audited(engine, run):
     with engine.begin() as connection:
         assert link_user(connection, key).name == token_user(connection, token).name == "ann"
     run("user token add ann --label buoy --write bank")
-    assert run("user token list ann").splitlines()[1].endswith(",bank")
+    assert run("user token list ann").splitlines()[1].endswith(",bank,false")
     run("user token revoke ann 1")
     run("user change ann --all-sites")
     run("user disable ann")

@@ -1,4 +1,4 @@
-"""Sites and portfolios, their chances of a threshold, and their alerts."""
+"""Sites and portfolios, their markets, their chances of a threshold, and their alerts."""
 
 from datetime import datetime
 from typing import Annotated, Any
@@ -13,6 +13,7 @@ from db.access.forecast_identity import refuse_hidden_members
 from db.access.users import visible_keys, visible_portfolios, visible_sites, visible_target
 from db.access.visibility import visible_active_alerts, visible_past_alerts
 from db.forecasts.exceedance import check_target, default_threshold, latest_outlook
+from db.power import markets
 from db.power.portfolios import Target
 from db.sites.neighbours import as_told
 from forecasting.clock import iso, parse_time
@@ -33,6 +34,7 @@ class Site(BaseModel):
     simulated: bool
     source: str | None = None
     station: str | None = None
+    market: str | None = None
 
 
 class Portfolio(BaseModel):
@@ -40,6 +42,17 @@ class Portfolio(BaseModel):
     name: str
     sites: list[str]
     simulated: bool
+    market: str | None = None
+
+
+class Market(BaseModel):
+    key: str
+    name: str
+    period_min: int
+    time_zone: str | None
+    day_start: str
+    gate: str | None
+    built_in: bool
 
 
 class Chance(BaseModel):
@@ -74,9 +87,22 @@ def list_portfolios(request: Request, user: Caller) -> list[Portfolio]:
     """The portfolios whose every site you may see."""
     with database(request).connect() as connection:
         return [
-            Portfolio(key=each.key, name=each.name, sites=[site.key for site in each.sites], simulated=each.simulated)
+            Portfolio(
+                key=each.key,
+                name=each.name,
+                sites=[site.key for site in each.sites],
+                simulated=each.simulated,
+                market=each.market,
+            )
             for each in visible_portfolios(connection, user)
         ]
+
+
+@router.get("/markets")
+def list_markets(request: Request) -> list[Market]:
+    """One with no `time_zone` follows each site's. The gate, and a start after 12:00, are on the date before."""
+    with database(request).connect() as connection:
+        return [Market.model_validate(rules.listed()) for rules in markets.list_markets(connection).values()]
 
 
 @router.get("/exceedance/{target}")

@@ -18,13 +18,13 @@ from dashboard.shell.page import Page, live
 from dashboard.shell.text import format_time, plain
 from db.forecasts.exports import Export
 from db.power.farms import farm_versions
+from db.power.markets import calendar_in, list_markets
 from db.power.portfolios import Portfolio, Target
-from forecasting.products.trading.markets import Market, market_calendar
+from forecasting.products.trading.markets import Calendar, Market
 from forecasting.products.trading.request import DEFAULT_LEVELS, ExportRequest, FileFormat, Quantity
 from forecasting.products.trading.spans import NoForecastError
 from forecasting.products.trading.table import NOT_ISSUED
 
-_MARKETS = {Market.EU: "EU, 15 min", Market.GB: "GB, 30 min", Market.US: "US, hourly"}
 _QUANTITIES = {
     Quantity.ENERGY: "Energy (MWh)",
     Quantity.POWER: "Power (MW)",
@@ -44,7 +44,7 @@ def _draw(page: Page) -> None:
     if not page.sites:
         say_no_sites(page)
         return
-    request = _ask(page)
+    request, calendar = _ask(page)
     try:
         with page.engine.connect() as connection:
             made = pinned_export(connection, page.user, request, page.now)
@@ -52,20 +52,24 @@ def _draw(page: Page) -> None:
         st.info(f"**There is no table for this choice:** {plain(error)}")
         return
     with st.container():
-        _warn(page, request, made.table)
+        _warn(page, request, calendar, made.table)
     _summarise(page, made)
     show_chart(delivery_chart(made, page.zone), simulated=bool(made.table["simulated"].any()))
     _offer(made, request)
 
 
-def _ask(page: Page) -> ExportRequest:
+def _ask(page: Page) -> tuple[ExportRequest, Calendar]:
+    with page.engine.connect() as connection:
+        markets = list_markets(connection)
+    names = {key: f"{rules.name}, {rules.period_min} min" for key, rules in markets.items()}
     with st.container(horizontal=True, vertical_alignment="bottom"):
         targets: list[Target] = [*page.sites, *page.portfolios]
         target = controls.choose_target(targets, "Site or portfolio", width=340)
         offered = _quantities(page, target)
         variable = controls.choose("Quantity", "variable", offered, format_func=_QUANTITIES.__getitem__, width=170)
-        market = controls.choose("Market", "market", _MARKETS, format_func=_MARKETS.__getitem__, width=150)
-        calendar = market_calendar(market, target.time_zone)
+        usual = target.market or Market.EU
+        market = controls.choose("Market", "market", names, usual, format_func=names.__getitem__, width=270)
+        calendar = calendar_in(markets[market], target)
         tomorrow = calendar.day_of(page.now) + timedelta(days=1)
         day = controls.day("Delivery day", "day", tomorrow, width=150, help=f"In {plain(calendar.zone)}")
         ways = [way for way in _KNOWN if way != "gate" or calendar.gate_clock]
@@ -82,7 +86,7 @@ def _ask(page: Page) -> ExportRequest:
                 costs[f"{side}_cost"] = controls.number(label, f"{side}_cost", 10.0, low=0.01, width=164, help=hint)
         kind = controls.choose("File", "format", _FORMATS, format_func=_FORMATS.__getitem__, kind="buttons")
     values = {"variable": variable, "market": market, "day": day, "known_at": known_at, "levels": levels}
-    return ExportRequest.parse(target=target.key, format=kind, **values, **costs)
+    return ExportRequest.parse(target=target.key, format=kind, **values, **costs), calendar
 
 
 def _quantities(page: Page, target: Target) -> list[Quantity]:
@@ -93,11 +97,11 @@ def _quantities(page: Page, target: Target) -> list[Quantity]:
     return [each for each in _QUANTITIES if has_farm or not each.of_farms]
 
 
-def _warn(page: Page, request: ExportRequest, table: pd.DataFrame) -> None:
+def _warn(page: Page, request: ExportRequest, calendar: Calendar, table: pd.DataFrame) -> None:
     if not (request.known_at or request.at_gate) and table["start_utc"].iloc[-1] > page.now:
         warn_if_late(page, table["issue_time"].max())
-    if request.at_gate and request.market and request.day:
-        gate = market_calendar(request.market, "UTC").gate(request.day)
+    if request.at_gate and request.day:
+        gate = calendar.gate(request.day)
         if gate > page.now:
             st.info(f"The gate is still open, until {format_time(gate, page.zone)}. This is what is known so far.")
     for status in DEGRADED:

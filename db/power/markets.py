@@ -14,6 +14,7 @@ from forecasting.errors import SwellcastError
 from forecasting.products.trading.coast_zone import one_clock
 from forecasting.products.trading.markets import (
     BUILT_IN,
+    NONE,
     Calendar,
     MarketRules,
     checked_zone,
@@ -57,16 +58,17 @@ def remove_market(connection: Connection, key: str) -> None:
     connection.execute(delete(markets).filter_by(key=key))
 
 
-def remember_market(connection: Connection, target: Target, key: str | None) -> None:
-    """Make it the market of a site's farm or of a portfolio. None forgets it."""
-    if key is not None:
+def remember_market(connection: Connection, target: Target, key: str) -> None:
+    """Make it the market of a site's farm or of a portfolio. NONE forgets it."""
+    market = None
+    if key.lower() != NONE:
         if isinstance(target, Site):
             get_farm(connection, target)
-        # No foreign key can do this, as the built-in markets have no row: it holds off the market's removal.
+        # Holds off the market's removal. No foreign key can, as the built-in markets have no row.
         connection.execute(select(markets.c.key).filter_by(key=market_key(key)).with_for_update(read=True))
-        key = str(get_market(connection, key).key)
+        market = str(get_market(connection, key).key)
     table = sites if isinstance(target, Site) else portfolios
-    connection.execute(update(table).filter_by(id=target.id).values(market=key))
+    connection.execute(update(table).filter_by(id=target.id).values(market=market))
 
 
 def calendar_for(
@@ -78,12 +80,17 @@ def calendar_for(
     key = market or target.market
     if key is None:
         command = f"farm set {target.key}" if isinstance(target, Site) else f"portfolio set {target.key} SITE..."
+        # Client.market_day knows this refusal by its first words.
         raise SwellcastError(
             f"a delivery day needs a market: give one of {', '.join(list_markets(connection))}, "
             f"or have it remembered with `swellcast {command} --market KEY`"
         )
-    rules = get_market(connection, key)
-    return rules.calendar(time_zone if time_zone or rules.zone else _local_zone(target, key))
+    return calendar_in(get_market(connection, key), target, time_zone)
+
+
+def calendar_in(rules: MarketRules, target: Target, time_zone: str | None = None) -> Calendar:
+    """A market without a zone takes `time_zone`, or else the target's; never UTC for want of one."""
+    return rules.calendar(time_zone if time_zone or rules.zone else _local_zone(target, rules.key))
 
 
 def _local_zone(target: Target, market: str) -> str:

@@ -18,6 +18,7 @@ from forecasting.sources.buoys.feeds.lookup import Buoy
 from forecasting.sources.guidance.grib_cells import parse_point
 
 _LOOKUP_TIMEOUT_S = 10
+_ZONE_HELP = "Without one, local times are UTC, and a market that follows local time uses the nearest coast's zone."
 
 
 def show(page: Page) -> None:
@@ -71,7 +72,7 @@ def _add(page: Page, zones: list[str]) -> None:
             key = st.text_input("Key", placeholder="The station", width=150).strip()
             name = st.text_input("Name", placeholder="The station's", width=300).strip()
             at = st.text_input("Latitude, longitude", placeholder="The station's", width=170).strip()
-            zone = st.selectbox("Local time zone", zones, width=240)
+            zone = st.selectbox("Local time zone", zones, None, placeholder="Not set", help=_ZONE_HELP, width=240)
         if not st.form_submit_button("Add site", type="primary"):
             return
         if not station and not (key and at):
@@ -98,7 +99,8 @@ def _add(page: Page, zones: list[str]) -> None:
 def _edit(page: Page, site: Site, zones: list[str]) -> None:
     with st.form(f"site {site.id}"), refusals():
         name = st.text_input("Name", site.name)
-        zone = st.selectbox("Local time zone", zones, zones.index(site.time_zone))
+        held = zones.index(site.time_zone) if site.zone_given else None
+        zone = st.selectbox("Local time zone", zones, held, placeholder="Not set", help=_ZONE_HELP)
         if st.form_submit_button("Save site" if site.active else "Put back in service", type="primary"):
             action = "site.change" if site.active else "site.restore"
             with change(page, action, site.key, {"name": name, "time_zone": zone}) as connection:

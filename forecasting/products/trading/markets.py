@@ -120,10 +120,23 @@ class MarketRules:
             raise SwellcastError(f"market {self.key} needs a time zone, such as America/Los_Angeles")
         return Calendar(self.key, self.period_min, zone, self.gate, self.day_start)
 
-    def as_text(self) -> dict[str, str | int | None]:
-        """For lists and the audit log, with clock times as HH:MM."""
-        clocks = {"day_start": f"{self.day_start:%H:%M}", "gate": self.gate and f"{self.gate:%H:%M}"}
-        return {"key": str(self.key), "name": self.name, "period_min": self.period_min, "time_zone": self.zone} | clocks
+    @property
+    def summary(self) -> str:
+        start = f"{self.day_start:%H:%M}" + (" on the date before" if self.day_start > _NOON else "")
+        gate = f"a gate at {self.gate:%H:%M}" if self.gate else "no gate"
+        return f"periods of {self.period_min} min, days from {start} in {self.zone or 'local time'}, and {gate}"
+
+    def listed(self) -> dict[str, str | int | bool | None]:
+        """As the command, the API and the audit log give it."""
+        return {
+            "key": str(self.key),
+            "name": self.name,
+            "period_min": self.period_min,
+            "time_zone": self.zone,
+            "day_start": f"{self.day_start:%H:%M}",
+            "gate": f"{self.gate:%H:%M}" if self.gate else None,
+            "built_in": self.key in BUILT_IN,
+        }
 
 
 def market_key(text: str) -> str:

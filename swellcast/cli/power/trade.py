@@ -12,6 +12,7 @@ from forecasting.sources.read_options import ReadOptions
 from swellcast.cli.forecasts.exceedance import TargetArgument
 from swellcast.cli.output import replacing, say
 from swellcast.cli.power.backtest_bids import LongOption, ShortOption, backtest_bids
+from swellcast.cli.power.market import KnownAtOption, MarketOption, ZoneOption
 from swellcast.cli.power.risk import risk
 from swellcast.cli.read_options import reads_schedule
 
@@ -19,11 +20,8 @@ app = typer.Typer()
 app.command()(backtest_bids)
 app.command()(risk)
 
-MarketOption = Annotated[str | None, typer.Option(metavar="eu|gb|us", help="Use this market's periods.")]
 DayOption = Annotated[str | None, typer.Option(metavar="DATE", help="The delivery day.", show_default="the horizon")]
-KnownAtOption = Annotated[str | None, typer.Option(metavar="TIME|gate", help="Use nothing published later.")]
 LevelsOption = Annotated[str | None, typer.Option(metavar="0.1,0.9", help="Quantile levels, as 0.05 or q05.")]
-ZoneOption = Annotated[str | None, typer.Option(metavar="ZONE", help="Local time, in place of the site's.")]
 FormatOption = Annotated[
     str | None, typer.Option("--format", metavar="csv|parquet|netcdf", show_default="by --out's suffix, else csv")
 ]
@@ -91,22 +89,33 @@ def reserve(
     reading: ReadOptions,
 ) -> None:
     """Write the power forecast with the upward and downward reserve that a schedule needs."""
-    from forecasting.products.trading.markets import MARKET_ZONES
     from forecasting.products.trading.reserve import Schedule
     from forecasting.products.trading.schedule_file import read_schedule
     from swellcast.cli.arguments import refuse_overwrite
 
+    rows = {"market": market, "day": day, "known_at": known_at, "time_zone": timezone}
     schedule_mw: Schedule = None
     if schedule is not None:
         try:
             schedule_mw = float(schedule)
         except ValueError:
             refuse_overwrite(out, [Path(schedule)])
-            local_zone = MARKET_ZONES.get(market or "", timezone)
-            schedule_mw = read_schedule(Path(schedule), replace(reading, timezone=local_zone))
-    rows = {"market": market, "day": day, "known_at": known_at, "time_zone": timezone}
+            schedule_mw = read_schedule(Path(schedule), replace(reading, timezone=_schedule_zone(target, rows)))
     cover = {"reliability": reliability, "schedule_mw": schedule_mw}
     _write(out, form, target=target, variable="power", levels=levels, **rows, **cover)
+
+
+def _schedule_zone(target: str, rows: dict[str, Any]) -> str | None:
+    """The zone of a schedule's local times: the market's, or without a market the one that was given."""
+    from db.connect import connect
+    from db.power.markets import calendar_for
+    from db.power.portfolios import find_target
+    from forecasting.products.trading.request import ExportRequest
+
+    asked = ExportRequest.parse(target=target, **rows)
+    with connect().connect() as connection:
+        calendar = calendar_for(connection, find_target(connection, target), asked.market, asked.day, asked.time_zone)
+    return calendar.zone if calendar else asked.time_zone
 
 
 def _write(out: Path | None, form: str | None, **values: Any) -> None:

@@ -27,6 +27,8 @@ _LISTED = (
     "active",
     "source",
     "station",
+    "market",
+    "market_zone",
 )
 
 

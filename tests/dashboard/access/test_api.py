@@ -18,6 +18,7 @@ from db.forecasts.exports import export
 from db.forecasts.partitions import ensure_partitions
 from db.forecasts.power import store_power
 from db.power.farms import set_farm
+from db.power.markets import set_market
 from db.power.portfolios import set_portfolio
 from forecasting.clock import LEADS_H, to_hour
 from forecasting.known import Status
@@ -25,6 +26,7 @@ from forecasting.products.alerts import Ending, Event
 from forecasting.products.power.devices import generic_device
 from forecasting.products.power.farm import Farm
 from forecasting.products.power.paths import PowerPaths
+from forecasting.products.trading.markets import MarketRules
 from forecasting.products.trading.request import ExportRequest
 
 API = "/api/v1"
@@ -193,3 +195,15 @@ def test_the_latest_csv_is_rendered_before_the_server_starts(settings, engine, s
         expected = export(connection, request).content
         connection.exec_driver_sql("ALTER TABLE forecast_quantiles RENAME TO out_of_reach")
         assert files.get(connection, sites[0], request).content == expected
+
+
+def test_a_file_in_memory_follows_its_markets_rules_and_its_sites_zone(engine, caller, publish):
+    publish()
+    client, url = caller("trader"), f"{API}/exports/ours?market=isle"
+    for period_min in (60, 30):
+        with engine.begin() as connection:
+            set_market(connection, MarketRules("isle", "Isle", period_min))
+        assert client.get(f"{url}&time_zone=UTC").text.count("\n") == 1 + 120 * 60 // period_min
+    assert client.get(f"{API}/markets").json()[-1]["period_min"] == 30
+    refused = client.get(url)
+    assert (refused.status_code, "no time zone is set for ours" in refused.text) == (400, True)

@@ -17,7 +17,7 @@ def test_levels_are_read_in_either_spelling_and_put_in_order():
         ({"levels": "90"}, "not a quantile level"),
         ({"levels": "nan"}, "not a quantile level"),
         ({"levels": []}, "not a quantile level"),
-        ({"day": "2026-10-25"}, "needs a market"),
+        ({"market": "../eu"}, "cannot be a market's key"),
         ({"market": "eu", "day": "25.10.2026"}, "not a day"),
         ({"market": "eu", "day": "9999-12-31"}, "year 9999"),
         ({"known_at": "gate"}, "belongs to a delivery day"),

@@ -12,6 +12,7 @@ from db.forecasts.power import latest_power
 from db.forecasts.waves import latest_forecast
 from db.inputs.known import read_observations
 from db.power.farms import get_farm
+from db.power.output import read_output
 from db.power.portfolios import Portfolio, Target
 from db.schema import site_thresholds
 from db.schema import sites as site_table
@@ -55,13 +56,14 @@ def latest_outlook(
 
 
 def default_threshold(connection: Connection, target: Target, variable: str, issue_time: datetime) -> float:
-    """The 95th percentile of what was known at an issue. For power, of what today's farms would have made of it."""
+    """The 95th percentile of what was known at an issue. For power, of meters, or else of today's matrices."""
     if isinstance(target, Site) and variable != Quantity.POWER:
         threshold = default_thresholds(connection, [target], Variable(variable), issue_time)[target.id]
     else:
         sites = [target] if isinstance(target, Site) else target.sites
-        outputs = pd.concat([_past_power(connection, site, issue_time) for site in sites], axis=1)
-        threshold = _percentile(outputs.dropna().sum(axis=1))
+        farms = {site.key: get_farm(connection, site) for site in sites}
+        hours, output = read_output(connection, sites, None, issue_time, issue_time + CYCLE_DELAY)
+        threshold = _percentile(pd.Series(output.hourly(farms, hours)).dropna())
     if not threshold:
         raise SwellcastError(f"{target.key} has no record of {variable} to take a default threshold from; name one")
     return threshold
@@ -103,18 +105,9 @@ def _stored(connection: Connection, sites: Sequence[Site], issue_time: datetime)
     return {row.site_id: row for row in connection.execute(query)}
 
 
-def _history(connection: Connection, site: Site, issue_time: datetime) -> pd.DataFrame:
-    return read_observations(connection, [site], until=issue_time, known_at=issue_time + CYCLE_DELAY)
-
-
 def _percentiles(connection: Connection, site: Site, issue_time: datetime) -> dict[str, float | None]:
-    history = _history(connection, site, issue_time)
+    history = read_observations(connection, [site], until=issue_time, known_at=issue_time + CYCLE_DELAY)
     return {variable.value: _percentile(history[variable].dropna()) for variable in Variable}
-
-
-def _past_power(connection: Connection, site: Site, issue_time: datetime) -> pd.Series:
-    sea = _history(connection, site, issue_time).dropna(subset=["hs", "te"])
-    return pd.Series(get_farm(connection, site).power_mw(sea["hs"].to_numpy(), sea["te"].to_numpy()), index=sea["time"])
 
 
 def _percentile(values: pd.Series) -> float | None:

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
 
 from db.inputs.known import read_observations
-from db.power.farms import read_farm
+from db.power.farms import read_farms
+from db.power.output import are_whole_hours, read_output
 from db.sites.registry import get_site
 from forecasting.clock import to_hour
 from forecasting.known import Known
@@ -29,19 +29,19 @@ def read_outcomes(
     keys = sorted({site for issue, _ in spans for site in issue.farms}) or [key]
     sites = [get_site(connection, each) for each in keys]
     first, last = spans[0][0].time + timedelta(hours=1), spans[-1][0].end
-    known = Known.from_frames(keys, read_observations(connection, sites, first, last, known_at), None, last)
-    farm_of = cache(partial(read_farm, connection))
-    parts = []
-    for issue, periods in spans:
-        hours = to_hour(issue.time) + HOURS_AHEAD
-        if variable.of_farms:
-            seas = dict(
-                zip(keys, np.stack([known.observed(name, hours) for name in ("hs", "te")], axis=1), strict=True)
-            )
-            hourly = np.sum([farm_of(version).power_mw(*seas[site]) for site, version in issue.farms.items()], axis=0)
-        else:
-            hourly = known.observed(variable, hours)[0]
-        parts.append(in_unit(variable, periods.means(hourly, issue.time), periods))
+    parts, sources = [], []
+    if variable.of_farms:
+        fine = not all(are_whole_hours(periods) for _, periods in spans)
+        _, output = read_output(connection, sites, first, last, known_at, readings=fine)
+        by_version = read_farms(connection, list({version for issue, _ in spans for version in issue.farms.values()}))
+        for issue, periods in spans:
+            farms = {site: by_version[version] for site, version in issue.farms.items()}
+            parts.append(in_unit(variable, output.by_period(farms, issue.time, periods), periods))
+            sources += [output.source(farms, to_hour(issue.time) + HOURS_AHEAD).value] * len(periods)
+    else:
+        known = Known.from_frames(keys, read_observations(connection, sites, first, last, known_at), None, last)
+        for issue, periods in spans:
+            parts.append(periods.means(known.observed(variable, to_hour(issue.time) + HOURS_AHEAD)[0], issue.time))
+            sources += ["measured_waves"] * len(periods)
     observed = np.concatenate(parts).round(6)
-    source = "computed_from_measured_waves" if variable.of_farms else "measured_waves"
-    return {"observed": observed, "observed_source": np.where(np.isnan(observed), "", source)}
+    return {"observed": observed, "observed_source": np.where(np.isnan(observed), "", sources)}

@@ -25,6 +25,6 @@ verification_sums = Table(
     Column("day", Date, primary_key=True),
     Column("model", Text, primary_key=True),
     required("leads_h", ARRAY(SmallInteger)),
-    # zlib of little-endian 32-bit floats, by `score_sums.SUM_COLUMNS` and lead.
+    # zlib of little-endian 32-bit floats, by `score_sums.SUM_COLUMNS` (or `POWER_SUM_COLUMNS`) and lead.
     required("sums", LargeBinary),
 )

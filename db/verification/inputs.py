@@ -7,12 +7,14 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, select, text
+from sqlalchemy.dialects.postgresql import distinct_on
 
 from db.bulk import read_frame
-from db.schema import forecasts
+from db.schema import forecasts, power_forecasts
 from db.sites.registry import Site
 from forecasting.clock import CYCLE_DELAY, CYCLE_H, HORIZON_H
 from forecasting.distribution import QUANTILE_COLUMNS
+from forecasting.products.power.paths import PowerPaths
 
 # An issue that is not out when the next one is due has been missed, whatever is stored for it later.
 MISSED_AFTER = timedelta(hours=CYCLE_H) + CYCLE_DELAY
@@ -25,7 +27,8 @@ _QUANTILES = text(f"""
     FROM forecast_quantiles WHERE issue_time = :issue_time AND forecast_id = ANY(:ids)""")
 
 # A fingerprint is the day's age in half hours, which stops once its last lead has passed, and the counts of its
-# observations and forecasts, which are only ever added. OFFSET 0 keeps settled days from being counted at all.
+# observations, forecasts and any metered hours, which are only ever added. OFFSET 0 keeps settled days from being
+# counted at all.
 _STALE_DAYS = text(f"""
     SELECT day, sites.id, created_at, found.fingerprint
     FROM sites
@@ -44,7 +47,9 @@ _STALE_DAYS = text(f"""
             (SELECT count(*) FROM observations WHERE site_id = sites.id
              AND time > start AND time < start + interval '{24 + HORIZON_H} hours'),
             (SELECT count(*) FROM forecasts WHERE site_id = sites.id
-             AND issue_time >= start AND issue_time < start + interval '24 hours')
+             AND issue_time >= start AND issue_time < start + interval '24 hours'),
+            (SELECT nullif(count(*), 0) FROM metered_hours WHERE site_id = sites.id
+             AND time > start AND time < start + interval '{24 + HORIZON_H} hours')
         ) AS fingerprint
         WHERE done.fingerprint IS NULL OR day >= :recheck_from
            OR split_part(done.fingerprint, ' ', 1) <> '{2 * (24 + HORIZON_H)}'
@@ -82,6 +87,20 @@ def first_issued(connection: Connection, sites: Sequence[Site], since: datetime,
     headers = read_frame(connection, query)
     first = headers.groupby(["site_id", "issue_time", "variable"])["revision"].transform("min")
     return headers[headers["revision"] == first]
+
+
+def first_issued_power(
+    connection: Connection, sites: Sequence[Site], issue_time: datetime
+) -> list[tuple[int, datetime, PowerPaths]]:
+    """The site's id, time of publication and paths of each first revision that came out in time."""
+    power = power_forecasts.c
+    query = select(*power["site_id", "published_at", "paths", "capacity_mw"]).where(
+        power.site_id.in_([site.id for site in sites]),
+        power.issue_time == issue_time,
+        power.published_at < issue_time + MISSED_AFTER,
+    )
+    rows = connection.execute(query.ext(distinct_on(power.site_id)).order_by(power.site_id, power.revision))
+    return [(row.site_id, row.published_at, PowerPaths.from_bytes(row.paths, row.capacity_mw)) for row in rows]
 
 
 def first_issue_since(connection: Connection, site: Site, since: datetime) -> tuple[datetime, datetime]:

@@ -18,11 +18,12 @@ from db.schema import verification_days, verification_sums
 from db.sites.registry import Site
 from forecasting.clock import HORIZON_H
 from forecasting.distribution import Floats
+from forecasting.products.trading.request import Quantity
 from forecasting.quantities import Variable
-from forecasting.verification.score_sums import SUM_COLUMNS, coverage_table, pit_table, score_table
+from forecasting.verification.score_sums import POWER_SUM_COLUMNS, SUM_COLUMNS, coverage_table, pit_table, score_table
 
 _STORED_FLOAT = "<f4"
-# By site id, variable and model: sums by lead, from 0 to HORIZON_H, and SUM_COLUMNS.
+# By site id, variable and model: sums by lead, from 0 to HORIZON_H, and SUM_COLUMNS or POWER_SUM_COLUMNS.
 DaySums = Mapping[tuple[int, str, str], Floats]
 
 
@@ -56,21 +57,21 @@ def store_day(connection: Connection, day: date, site_days: Sequence[SiteDay], s
 def read_sums(
     connection: Connection,
     sites: Sequence[Site],
-    variable: Variable,
+    variable: Variable | Quantity,
     first: date | None = None,
     last: date | None = None,
 ) -> pd.DataFrame:
-    """SUM_COLUMNS over the sites and days, indexed by `model` and `lead_h`."""
-    table = verification_sums
+    """The sums over the sites and days, indexed by `model` and `lead_h`."""
+    table, columns = verification_sums, POWER_SUM_COLUMNS if variable == Quantity.POWER else SUM_COLUMNS
     query = select(*table.c["model", "leads_h", "sums"]).filter_by(variable=variable.value)
     query = query.where(*_within(table, sites, first, last)).execution_options(yield_per=2000)
-    totals: dict[str, Floats] = defaultdict(lambda: np.zeros((HORIZON_H + 1, len(SUM_COLUMNS))))
+    totals: dict[str, Floats] = defaultdict(lambda: np.zeros((HORIZON_H + 1, len(columns))))
     for model, leads, packed in connection.execute(query):
         totals[model][leads] += np.frombuffer(zlib.decompress(packed), _STORED_FLOAT).reshape(-1, len(leads)).T
     models = sorted(totals)
     index = pd.MultiIndex.from_product([models, range(HORIZON_H + 1)], names=["model", "lead_h"])
-    values = np.reshape([totals[model] for model in models], (-1, len(SUM_COLUMNS)))
-    sums = pd.DataFrame(values, index, list(SUM_COLUMNS))
+    values = np.reshape([totals[model] for model in models], (-1, len(columns)))
+    sums = pd.DataFrame(values, index, list(columns))
     return sums[sums["n"] > 0]
 
 

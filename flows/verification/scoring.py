@@ -20,6 +20,7 @@ from db.verification.scores import DaySums, SiteDay, store_day
 from flows.models.fitting import PUBLISHED_MODEL
 from flows.settings import FlowSettings
 from flows.verification.baselines import Baselines
+from flows.verification.power import score_power
 from forecasting.clock import CYCLE_DELAY, CYCLE_GRACE, CYCLE_H, HORIZON_H, LEADS_H, Clock, utc_now
 from forecasting.distribution import Distribution, Floats
 from forecasting.errors import SwellcastError
@@ -56,7 +57,7 @@ def run_verification(
     last: date | None = None,
     clock: Clock = utc_now,
 ) -> VerificationResult:
-    """Score the issue days that are new or have new reports. Old days are checked only if `first` reaches them."""
+    """Score the issue days that are new or have new outcomes. Old days are checked only if `first` reaches them."""
     if first and last and first > last:
         raise SwellcastError(f"the period would start on {first}, after its end on {last}")
     engine, now, result = connect(settings), clock(), VerificationResult()
@@ -137,7 +138,7 @@ def _score_day(
             observed = truth.observed(str(name), known.hour + LEADS_H)[rows]
             beside = baselines.references(issuing, known, Variable(str(name)), observed)
             _add_cases(connection, sums, issued, issuing, beside)
-    return sums
+    return {**sums, **score_power(connection, sites, headers, midnight, now)}
 
 
 def _add_cases(

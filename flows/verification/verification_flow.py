@@ -15,7 +15,7 @@ def verification(sites: list[str] | None = None, first: date | None = None, last
 
     Args:
         sites: Keys of the sites; all of them if empty.
-        first: The first issue day. Give one to pick up changed reports that are over 45 days old.
+        first: The first issue day. Give one to pick up changed reports or meter readings that are over 45 days old.
         last: The last issue day.
     """
     with logged_to_prefect():

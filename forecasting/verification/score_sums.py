@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from forecasting.distribution import Distribution, Floats
+from forecasting.products.power.quantiles import PowerQuantiles
 from forecasting.verification import scores
 
 PIT_BINS = 20
@@ -16,6 +17,12 @@ SUM_COLUMNS = (
     *("n_guided", "crps_guided", "squared_error_guided", "crps_guidance", "crps_ecmwf", "squared_error_ecmwf"),
     *PIT_COLUMNS,
 )
+_INTERVALS_PERCENT = range(10, 100, 10)
+# Power often ties with a bound, so its cover does not follow from its PIT. And a new meter has no baselines yet:
+# theirs are sums over the `n_compared` cases.
+POWER_SUM_COLUMNS = (*SUM_COLUMNS, "n_compared", "crps_compared", *(f"inside_{each}" for each in _INTERVALS_PERCENT))
+# Of capacity. Stored power is rounded, and a farm at its limit is inside an interval that ends there.
+POWER_TIE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -44,14 +51,41 @@ def case_terms(forecast: Distribution, beside: References) -> Floats:
     )
 
 
+def power_terms(
+    forecast: PowerQuantiles,
+    observed: Floats,
+    persistence: PowerQuantiles,
+    climatology: PowerQuantiles,
+    capacity_mw: float,
+) -> Floats:
+    """By case and POWER_SUM_COLUMNS. An outcome that ties with some of the forecast's values is spread evenly over
+    their levels: the non-randomised PIT of Czado, Gneiting and Held (2009)."""
+    crps, error = forecast.crps(observed), forecast.mean() - observed
+    baselines = {"crps_persistence": persistence.crps(observed), "crps_climatology": climatology.crps(observed)}
+    compared = np.isfinite(baselines["crps_climatology"])
+    terms = {"n": np.ones_like(crps), "crps": crps, "error": error, "squared_error": error**2, "n_compared": compared}
+    terms |= {name: np.where(compared, score, 0) for name, score in (baselines | {"crps_compared": crps}).items()}
+    least, most = observed - POWER_TIE * capacity_mw, observed + POWER_TIE * capacity_mw
+    for percent in _INTERVALS_PERCENT:
+        low, high = forecast.quantile([0.5 - percent / 200, 0.5 + percent / 200]).T
+        terms[f"inside_{percent}"] = (low <= most) & (least <= high)
+    under, up_to = (1 - forecast.exceedance(edge)[:, None] for edge in (least, most))
+    below = np.clip((np.arange(1, PIT_BINS) / PIT_BINS - under) / np.maximum(up_to - under, 1e-9), 0, 1)
+    terms |= dict(zip(PIT_COLUMNS, np.diff(below, prepend=0, append=1).T, strict=True))
+    return np.column_stack([terms.get(name, np.zeros_like(crps)) for name in POWER_SUM_COLUMNS])
+
+
 def score_table(sums: pd.DataFrame) -> pd.DataFrame:
-    """Mean scores and skill for each row of sums. Every comparison within a row is on the same cases."""
+    """Mean scores and skill for each row of sums. Every skill compares scores of the same cases."""
     mean, guided = sums.div(sums["n"], axis=0), sums.div(sums["n_guided"], axis=0)
+    compared = sums.div(sums.get("n_compared", sums["n"]), axis=0)
+    baselines = {name: compared[name] for name in ("crps_persistence", "crps_climatology")}
     return pd.DataFrame(
         {
             "n": sums["n"].astype(int),
-            **{name: mean[name] for name in ("crps", "crps_persistence", "crps_climatology")},
-            "skill_pct": scores.skill_percent(mean["crps"], mean["crps_persistence"], mean["crps_climatology"]),
+            "crps": mean["crps"],
+            **baselines,
+            "skill_pct": scores.skill_percent(compared.get("crps_compared", mean["crps"]), *baselines.values()),
             "bias": mean["error"],
             "rmse": np.sqrt(mean["squared_error"]),
             **{f"cover{percent}": _inside(sums, percent) / sums["n"] for percent in (50, 80, 90)},
@@ -68,19 +102,22 @@ def score_table(sums: pd.DataFrame) -> pd.DataFrame:
 def pit_table(sums: pd.DataFrame) -> pd.DataFrame:
     """The rows pooled: each bin's `count` and `share`, and `below`, the reliability curve at its upper edge."""
     edges = np.arange(PIT_BINS + 1) / PIT_BINS
-    table = pd.DataFrame({"low": edges[:-1], "high": edges[1:], "count": sums[list(PIT_COLUMNS)].sum().to_numpy(int)})
-    share = table["count"] / table["count"].sum()
+    counts = sums[list(PIT_COLUMNS)].sum().reset_index(drop=True)
+    table = pd.DataFrame({"low": edges[:-1], "high": edges[1:], "count": counts.round().astype(int)})
+    share = counts / counts.sum()
     return table.assign(share=share, below=share.cumsum())
 
 
 def coverage_table(sums: pd.DataFrame) -> pd.DataFrame:
     """The rows pooled: of `n` outcomes, how many lay `inside` each central interval from 10 to 90 %."""
-    percents = np.arange(10, 100, 10)
+    percents = np.array(_INTERVALS_PERCENT)
     inside = [int(_inside(sums, percent).sum()) for percent in percents.tolist()]
     table = pd.DataFrame({"nominal": percents / 100, "n": int(sums["n"].sum()), "inside": inside})
     return table.assign(coverage=table["inside"] / table["n"])
 
 
 def _inside(sums: pd.DataFrame, percent: int) -> pd.Series:
+    if f"inside_{percent}" in sums:
+        return sums[f"inside_{percent}"]
     outside = PIT_BINS * (100 - percent) // 200
     return sums[list(PIT_COLUMNS[outside:-outside])].sum(axis=1)

@@ -29,4 +29,5 @@ def ignorance(forecast: Distribution, observed: ArrayLike) -> Floats:
 def skill_percent(score: ArrayLike, *baselines: ArrayLike) -> Floats:
     """Their equation 22: the gain over the best baseline. Higher is better."""
     best = np.min(np.asarray(baselines, dtype=np.float64), axis=0)
-    return np.asarray(100 * (1 - np.asarray(score) / best))
+    # A plant that never runs gives its baselines no error to gain on.
+    return np.asarray(100 * (1 - np.asarray(score) / np.where(best == 0, np.nan, best)))

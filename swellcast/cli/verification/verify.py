@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from forecasting.errors import SwellcastError
-from forecasting.quantities import Variable
 from swellcast.cli.arguments import SitesOption
 from swellcast.cli.output import say, showing_log
 
@@ -19,12 +18,14 @@ def verify(
     first: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first issue day, UTC.")] = None,
     last: Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last issue day, included.")] = None,
 ) -> None:
-    """Score the issued forecasts, and print the scores by site, variable, model and lead as CSV."""
+    """Score the issued forecasts against buoys and meters, and print CSV by site, variable, model and lead."""
     from db.connect import connect
     from db.sites.registry import sites_in_service
     from db.verification.scores import punctuality, read_sums, scores_by_lead
     from flows.verification.scoring import run_verification
     from forecasting.clock import parse_time
+    from forecasting.products.trading.request import Quantity
+    from forecasting.quantities import Variable
     from swellcast.cli.settings import load_settings
 
     since, until = (None if text is None else parse_time(text).date() for text in (first, last))
@@ -36,7 +37,7 @@ def verify(
         if not chosen:
             raise SwellcastError("there is no site yet; add one with `swellcast site add` or `swellcast import`")
         for site in chosen:
-            for variable in Variable:
+            for variable in (*map(Quantity, Variable), Quantity.POWER):
                 table = scores_by_lead(read_sums(connection, [site], variable, since, until))
                 table.insert(0, "site", site.key)
                 table.insert(1, "variable", variable.value)

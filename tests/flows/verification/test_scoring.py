@@ -9,9 +9,11 @@ from scipy.stats import lognorm, norm
 from typer.testing import CliRunner
 
 from db.forecasts.partitions import ensure_partitions, month_of
+from db.forecasts.power import store_power
 from db.forecasts.retention import drop_month
 from db.forecasts.waves import NewForecast, store_forecasts
 from db.inputs.rows import StoredRun, append_rows, append_runs
+from db.power.farms import set_farm
 from db.schema import observations
 from db.sites.registry import add_site
 from db.verification.scores import (
@@ -27,8 +29,13 @@ from flows.verification.scoring import run_verification
 from forecasting.clock import LEADS_H
 from forecasting.distribution import Distribution
 from forecasting.known import InputState, Status
+from forecasting.products.power.devices import unknown_device
+from forecasting.products.power.farm import Farm
+from forecasting.products.power.paths import PowerPaths
+from forecasting.products.trading.request import Quantity
 from forecasting.quantities import Variable
 from swellcast.cli.verification.verify import app
+from tests.support.meters import push_readings
 
 DAY = pd.Timestamp("2024-03-10T00Z")
 HOUR = pd.Timedelta(hours=1)
@@ -197,6 +204,45 @@ def test_the_command_prints_the_table(record):
     run = CliRunner().invoke(app, ["--to", "2024-03-01"])
     assert "Of 0 issues due" in run.stderr
     assert run.stdout.count("\n") == 1
+
+
+def test_power_is_scored_against_the_meter_and_again_when_readings_come_late(record, engine):
+    def power():
+        return scores_by_lead(record.read(read_sums, Quantity.POWER)).set_index("lead_h")
+
+    # Standing still or 4 MW, at even odds.
+    mw = np.outer([0, 4] * 50, np.ones(len(LEADS_H)))
+    record.issue(0, 2.0)
+    with engine.begin() as connection:
+        connection.exec_driver_sql(f"ALTER TABLE power_forecasts ALTER published_at SET DEFAULT '{DAY + 1.5 * HOUR}'")
+        set_farm(connection, record.site, Farm(unknown_device(8000)))
+        for revision in (1, 2):
+            paths = PowerPaths(revision * mw, mw < 0, 8)
+            store_power(connection, record.site, DAY, revision, paths, model_version="1", status=Status.OK, members={})
+    record.verify(200)
+    assert power().empty
+
+    with engine.begin() as connection:
+        push_readings(connection, record.site, DAY - 24 * HOUR, [3] * 24, DAY)
+        push_readings(connection, record.site, DAY - 24 * HOUR, [7] * 24 + [1, 0, np.nan, 6], DAY + 201 * HOUR)
+    record.verify(202)
+    scores = power()
+    assert list(scores.index) == [2, 4]
+    expected = {
+        "crps": [1, 3],
+        "bias": [2, -4],
+        "cover90": [1, 0],
+        "crps_persistence": [3, 3],
+        "skill_pct": [200 / 3, 0],
+    }
+    np.testing.assert_allclose(scores[list(expected)].T, list(expected.values()), atol=0.01)
+    assert record.verify(202) == 0
+
+    with engine.begin() as connection:
+        push_readings(connection, record.site, DAY + 2 * HOUR, [4, 4], DAY + 203 * HOUR)
+    run = CliRunner().invoke(app, ["--from", "2024-03-10", "--to", "2024-03-10"])
+    rows = pd.read_csv(io.StringIO(run.stdout)).query("variable == 'power'")
+    assert rows[["lead_h", "cover90"]].to_numpy().tolist() == [[2, 1], [3, 1], [4, 1]]
 
 
 def test_the_deployed_flow_verifies(record, prefect_stack, database_url):

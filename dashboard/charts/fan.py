@@ -1,7 +1,7 @@
 """A forecast as a fan of central intervals, and earlier issues against what happened."""
 
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dashboard.operators.outlook import ForecastView
-from dashboard.shell.charts import BLUE, GREY, ORANGE, PURPLE, RED, local_times, time_axis, translucent
+from dashboard.operators.plants import ShownPlan
+from dashboard.shell.charts import AMBER, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, local_times, time_axis, translucent
+from dashboard.shell.text import chart_text
 from forecasting.distribution import Floats, quantile_name
+from forecasting.verification.score_sums import POWER_TIE
 
 INTERVALS_PERCENT = range(90, 0, -10)
 
@@ -21,6 +24,11 @@ _ISSUE_LABEL = {
     "textposition": "start",
     "xanchor": "left",
     "yanchor": "bottom",
+}
+_PLAN_LABEL = {"font": {"color": AMBER, "size": 12}, "textangle": -90, "textposition": "top center", "yanchor": "top"}
+_PLAN_SHADE = {
+    **{"type": "rect", "y0": 0, "y1": 1, "yref": "paper", "layer": "below", "line": {"width": 0}},
+    **{"fillcolor": translucent(AMBER, 0.16), "name": "Planned outage or cap"},
 }
 
 Trace = dict[str, Any]
@@ -46,19 +54,22 @@ def fan_chart(
             line = _line(local_times(rows["valid_time"], zone), rows[column], f"Earlier {name}", unit, GREY, width)
             traces.append(line | {"legendgroup": "earlier", "showlegend": column == "q50"})
     if len(run := view.guidance[start:end]):
-        name = f"Raw wave model ({view.guidance_source})"
+        name = f"{'Matrix, from the raw' if view.plant else 'Raw'} wave model ({view.guidance_source})"
         traces.append(_line(local_times(run.index, zone), run, name, unit, PURPLE, dash="dash"))
     if view.reconstructed is not None and len(rebuilt := view.reconstructed.loc[start:]):
         above, below = (rebuilt["q95"] - rebuilt["q50"]).to_numpy(), (rebuilt["q50"] - rebuilt["q05"]).to_numpy()
         bars = {"array": above, "arrayminus": below, "color": translucent(GREY, 0.4), "thickness": 1, "width": 0}
         dots = _dots(rebuilt["q50"], zone, "Reconstructed, not measured", unit, GREY, symbol="diamond-open")
         traces.append(dots | {"error_y": bars})
+    if view.plant and len(matrix := view.plant.matrix[start:end]):
+        traces.append(_dots(matrix, zone, "Matrix, from the measured sea", unit, GREEN, symbol="circle-open"))
     traces.append(_dots(view.observed[start:end], zone, view.observed_name, unit, ORANGE))
 
     first, issued, last = local_times(pd.DatetimeIndex([start, issue, end]), zone)
     layout = _layout(view, zone, 420)
     layout["xaxis"]["range"] = [first, last]
     layout["shapes"] = [_rule(GREY, x0=issued, x1=issued, y0=0, y1=1, yref="paper", label=_ISSUE_LABEL)]
+    layout["shapes"] += _shades(view.plant.plans if view.plant else [], zone, start, end)
     # A threshold far above the forecast would flatten the fan.
     if threshold <= 1.5 * shown["q95"].max():
         across = {"x0": 0, "x1": 1, "xref": "paper", "y0": threshold, "y1": threshold}
@@ -70,8 +81,7 @@ def outcomes_at_lead(view: ForecastView, lead_h: int) -> pd.DataFrame:
     """The earlier issues' rows at a lead whose hour was observed, with `observed` and `inside` the 90 % interval."""
     rows = view.past[view.past["lead_h"] == lead_h]
     rows = rows.assign(observed=view.observed.reindex(rows["valid_time"]).to_numpy()).dropna()
-    # Stored power is rounded, and a farm at its limit is inside an interval that ends there.
-    slack = 1e-4 * view.power.capacity_mw if view.power else 0
+    slack = POWER_TIE * view.power.capacity_mw if view.power else 0
     return rows.assign(inside=rows["observed"].between(rows["q05"] - slack, rows["q95"] + slack))
 
 
@@ -130,6 +140,17 @@ def _line(
 def _dots(values: pd.Series, zone: str, name: str, unit: str, colour: str, **marker: Any) -> Trace:
     style = {"mode": "markers", "marker": {"color": colour, "size": 5, **marker}}
     return _line(local_times(values.index, zone), values, name, unit, colour) | style
+
+
+def _shades(plans: Sequence[ShownPlan], zone: str, start: datetime, end: datetime) -> list[dict[str, Any]]:
+    """Cut to the chart, so that a long plan's label stays in sight."""
+    shades: list[dict[str, Any]] = []
+    for plan in (plan for plan in plans if plan.end > start and plan.start < end):
+        bounds = pd.to_datetime([max(plan.start, start), min(plan.end, end)], utc=True)
+        place = dict(zip(("x0", "x1"), local_times(bounds, zone), strict=True))
+        label = {"text": chart_text(plan.label), **_PLAN_LABEL}
+        shades.append(_PLAN_SHADE | place | {"label": label, "showlegend": not shades})
+    return shades
 
 
 def _rule(colour: str, **more: Any) -> dict[str, Any]:

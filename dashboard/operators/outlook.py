@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
+from dashboard.operators.plants import OBSERVED_NAMES, PlantView, basis_sentence, shown_plans
 from db.access.users import User
 from db.access.visibility import hidden_issue_times
 from db.forecasts.exceedance import default_thresholds
+from db.forecasts.members import member_bases
 from db.forecasts.power import PowerSummary, latest_power, latest_power_summaries
 from db.forecasts.summaries import past_issues
 from db.forecasts.waves import Forecast, latest_forecast
@@ -18,22 +20,27 @@ from db.inputs.known import read_guidance, read_observations
 from db.inputs.rejected_runs import read_rejected
 from db.models.reconstructions import read_reconstructed
 from db.power.farms import read_farms
+from db.power.output import read_output
+from db.power.plans import list_plans
 from db.power.portfolios import Target
 from db.sites.registry import Site
-from forecasting.clock import HORIZON_H, LEADS_H
+from forecasting.clock import HORIZON_H, LEADS_H, Hours, to_hours, to_times
+from forecasting.distribution import Floats
 from forecasting.physics import flux_kw_per_m
 from forecasting.products.cited_runs import cited_runs
 from forecasting.products.exceedance.outlook import THRESHOLD_UNITS, Outlook
+from forecasting.products.power.availability import Plan
 from forecasting.products.power.farm import Farm
 from forecasting.products.trading.request import Quantity
 from forecasting.quantities import LABELS, Variable
 
 PAST = timedelta(days=7)
+_HORIZON = timedelta(hours=HORIZON_H)
 
 
 @dataclass(frozen=True)
 class ForecastView:
-    """`observed` and `guidance` are by time; for power they are what the farms would make of that sea."""
+    """`observed` and `guidance` are by time. For power, `guidance` is what the matrix would make of that sea."""
 
     target: Target
     quantity: Quantity
@@ -48,6 +55,7 @@ class ForecastView:
     power: PowerSummary | None = None
     reconstructed: pd.DataFrame | None = None
     guidance_source: str = ""
+    plant: PlantView | None = None
 
     @property
     def unit(self) -> str:
@@ -59,7 +67,7 @@ class ForecastView:
 
     @property
     def observed_name(self) -> str:
-        return "From the measured sea" if self.power else "Observed"
+        return OBSERVED_NAMES[self.plant.source] if self.plant else "Observed"
 
 
 def read_waves(connection: Connection, site: Site, variable: Variable) -> ForecastView | None:
@@ -68,7 +76,8 @@ def read_waves(connection: Connection, site: Site, variable: Variable) -> Foreca
         return None
     issue, quantiles = forecast.issue_time, forecast.quantiles
     threshold = default_thresholds(connection, [site], variable, issue)[site.id] or quantiles["q95"].max()
-    observed = _sea(connection, [site], issue).set_index("time")[variable.value].dropna()
+    sea = read_observations(connection, [site], issue - PAST, issue + _HORIZON)
+    observed = sea.set_index("time")[variable.value].dropna()
     # A report that came late takes the place of what was reconstructed.
     rebuilt = read_reconstructed(connection, site, variable, issue - PAST, issue).drop(observed.index, errors="ignore")
     leads, (source, run) = quantiles["lead_h"].to_numpy(), _first_run(connection, site, forecast)
@@ -96,10 +105,12 @@ def read_power(connection: Connection, user: User, target: Target) -> ForecastVi
     power = latest_power(connection, target, issue_time=summary.issue_time, revision=summary.revision)
     if power is None:
         return None
-    issue, sites = power.issue_time, [target] if isinstance(target, Site) else list(target.sites)
+    issue = power.issue_time
     versions = {key: member["farm"] for key, member in power.members.items() if member}
     by_version = read_farms(connection, list(versions.values()))
     farms = {key: by_version[version] for key, version in versions.items()}
+    sites = [target] if isinstance(target, Site) else [site for site in target.sites if site.key in farms]
+    hours, output = read_output(connection, sites, issue - PAST, issue + _HORIZON)
     guidance, last_report, run = pd.Series([], pd.DatetimeIndex([], tz="UTC"), float), None, None
     source = ""
     past = past_issues(connection, target, Quantity.POWER, issue - PAST)
@@ -108,13 +119,20 @@ def read_power(connection: Connection, user: User, target: Target) -> ForecastVi
     elif waves := latest_forecast(connection, target, Variable.HS, issue_time=issue):
         last_report, run = waves.last_report, waves.guidance_run
         source, sea = _first_run(connection, target, waves)
-        guidance = _output(farms, sea.reset_index(names="time"))
+        guidance = _from_run(farms[target.key], sea, output.plans[target.key])
+    bases, metered = member_bases(connection, power), output.metered(farms, hours)
+    plant = PlantView(
+        output.source(farms, hours),
+        _by_time(output.by_matrix(farms, hours), hours) if metered else pd.Series([], to_times([]), float),
+        shown_plans(list_plans(connection, sites, history=True), bases, named=not isinstance(target, Site)),
+        basis_sentence(farms, bases, metered),
+    )
     return ForecastView(
         target,
         Quantity.POWER,
         Outlook(issue, power.revision, power.status, LEADS_H, power.paths, power.neighbours, power.guidance),
         summary.quantiles,
-        _output(farms, _sea(connection, sites, issue)),
+        _by_time(output.hourly(farms, hours), hours),
         guidance,
         past,
         power.capacity_mw / 2,
@@ -122,11 +140,8 @@ def read_power(connection: Connection, user: User, target: Target) -> ForecastVi
         run,
         summary,
         guidance_source=source,
+        plant=plant,
     )
-
-
-def _sea(connection: Connection, sites: Sequence[Site], issue_time: datetime) -> pd.DataFrame:
-    return read_observations(connection, sites, issue_time - PAST, issue_time + timedelta(hours=HORIZON_H))
 
 
 def _first_run(connection: Connection, site: Site, forecast: Forecast) -> tuple[str, pd.DataFrame]:
@@ -140,10 +155,15 @@ def _first_run(connection: Connection, site: Site, forecast: Forecast) -> tuple[
     return source, run.assign(flux=flux_kw_per_m(run["hs"].to_numpy(), run["te"].to_numpy()))
 
 
-def _output(farms: dict[str, Farm], sea: pd.DataFrame) -> pd.Series:
-    """The total, at the times when the sea of every farm is known."""
-    sea = sea[sea["site"].isin(list(farms))].dropna(subset=["hs", "te"])
-    heights, periods, mw = sea["hs"].to_numpy(), sea["te"].to_numpy(), np.zeros(len(sea))
-    for key, rows in sea.groupby("site", observed=True).indices.items():
-        mw[rows] = farms[str(key)].power_mw(heights[rows], periods[rows])
-    return pd.Series(mw, pd.DatetimeIndex(sea["time"])).groupby(level=0).sum(min_count=len(farms)).dropna()
+def _from_run(farm: Farm, run: pd.DataFrame, plans: Sequence[Plan]) -> pd.Series:
+    """At the run's own steps. The restart rule needs the hours between them."""
+    if (run := run.dropna(subset=["hs", "te"])).empty:
+        return run["hs"]
+    steps = to_hours(run.index)
+    hours = np.arange(steps[0], steps[-1] + 1)
+    hs, te = (np.interp(hours, steps, run[name]) for name in ("hs", "te"))
+    return _by_time(farm.output_mw(hs, te, hours, plans)[steps - steps[0]], steps)
+
+
+def _by_time(mw: Floats, hours: Hours) -> pd.Series:
+    return pd.Series(mw, to_times(hours)).dropna()

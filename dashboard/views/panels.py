@@ -15,7 +15,7 @@ from dashboard.shell.charts import show_chart
 from dashboard.shell.controls import choose, number, open_tab
 from dashboard.shell.markup import show_tiles
 from dashboard.shell.page import Page
-from dashboard.shell.text import format_age, format_chance, format_time
+from dashboard.shell.text import format_age, format_chance, format_time, plain
 from db.forecasts.exports import export
 from forecasting.clock import HORIZON_H, iso
 from forecasting.products.power.risk import RAMP_H, RAMP_SHARE
@@ -48,6 +48,8 @@ def show_forecast(page: Page, view: ForecastView, hours: int) -> None:
         _tiles(page, view, hours, threshold)
         fan = fan_chart(view, page.zone, hours, threshold, earlier)
         _show(page, view, fan, "fan", hours, earlier is None)
+        if view.plant:
+            st.caption(plain(view.plant.basis))
     word, tab = open_tab("tab", _TABS | ({"reserve": "Reserve"} if view.power else {}))
     with tab:
         if word == "threshold":

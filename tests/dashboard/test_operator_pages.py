@@ -26,18 +26,21 @@ from db.forecasts.waves import NewForecast, store_forecasts
 from db.inputs.rejected_runs import store_verdicts
 from db.models.reconstructions import store_outage_model, store_reconstructed
 from db.power.farms import farm_versions, set_farm
+from db.power.plans import add_plan, cancel_plan
 from db.power.portfolios import get_portfolio, set_portfolio
 from db.sites.registry import add_site, get_site, list_sites
 from flows.inputs.importing import store_history
 from forecasting.clock import LEADS_H, due_issue, to_hour
 from forecasting.distribution import Distribution
 from forecasting.known import InputState, Status
-from forecasting.products.power.devices import generic_device
+from forecasting.products.power.availability import Plan
+from forecasting.products.power.devices import generic_device, unknown_device
 from forecasting.products.power.farm import Farm
 from forecasting.products.power.paths import PowerPaths
 from forecasting.quantities import Variable
 from forecasting.simulation.sea import SimulatedSea
 from forecasting.sources.buoys.reports import no_reports
+from tests.support.meters import push_readings
 
 HOUR = pd.Timedelta(hours=1)
 HEIGHT = lognorm(0.3, scale=2)
@@ -183,6 +186,38 @@ def test_reserve_and_a_portfolio_that_lacks_a_site(issue, visit):
     app = visit("site", target="demo1", variable="power", tab="reserve", schedule="6", reliability="0.9")
     assert "At most 5.00 MW upward and 3.00 MW downward" in said(app.caption)
     assert "leaves out demo2" in said(visit("portfolio").error)
+
+
+def test_a_power_chart_names_the_meter_and_the_matrix_and_shades_the_plans(engine, issue, visit):
+    with engine.begin() as connection:
+        site = get_site(connection, "demo1")
+        push_readings(connection, site, issue - 3 * HOUR, [1, np.nan, 2], issue)
+        add_plan(connection, site, Plan(issue + 4 * HOUR, issue + 900 * HOUR, units_out=5))
+        cancel_plan(connection, site, add_plan(connection, site, Plan(issue, issue + HOUR, cap_mw=1)).id)
+    for app, label in ((visit("site", target="demo1", variable="power"), ""), (visit("portfolio"), "demo1: ")):
+        drawn = dict(traces(app, 0))
+        assert drawn["Meter"].tolist() == [1, 2]
+        assert len(drawn["Matrix, from the measured sea"]) > 40
+        shapes = json.loads(app.get("plotly_chart")[0].proto.spec)["layout"]["shapes"]
+        [shade] = (shape for shape in shapes if shape["type"] == "rect")
+        assert shade["label"]["text"] == f"{label}5 units out, not yet in the forecast"
+        assert [pd.Timestamp(shade[end], tz="UTC") - issue for end in ("x0", "x1")] == [4 * HOUR, 120 * HOUR]
+        assert "not learned from the meter yet" in said(app.caption)
+
+
+def test_a_farm_with_no_matrix_is_drawn_from_its_meter(engine, issue, visit):
+    with engine.begin() as connection:
+        site = add_site(connection, "pier")
+        set_farm(connection, site, Farm(unknown_device(10_000)))
+        store_history(connection, site, SimulatedSea(3, issue).reports("demo1", issue - 9 * HOUR, issue), None)
+    publish(engine, site, issue)
+    with engine.begin() as connection:
+        members = {"pier": {"farm": farm_versions(connection, [site])[site.id], "revision": 1}}
+        store_power(connection, site, issue, 1, PATHS, model_version="1+plant.1", status=Status.OK, members=members)
+        push_readings(connection, site, issue - 2 * HOUR, [1, 2], issue)
+    app = visit("site", target="pier", variable="power")
+    assert [name for name, _ in traces(app, 0)][-2:] == ["Median", "Meter"]
+    assert "is learned from the farm" in said(app.caption)
 
 
 def test_earlier_issues_are_shown_as_first_published(engine, issue):

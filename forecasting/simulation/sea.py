@@ -56,6 +56,11 @@ class SimulatedSea:
         frame = pd.DataFrame({"time": times, **values, "source_flag": ""})
         return frame[(times >= start) & (times <= end) & ~self._silent(station, hours)].reset_index(drop=True)
 
+    def true_waves(self, station: DemoStation | str, hours: Hours) -> tuple[Floats, Floats]:
+        """Hs and Te in consecutive hours, free of the buoy's noise and gaps."""
+        state = self._truth(_find(station), int(hours[0]), int(hours[-1]), self.sea_breeze_ms)
+        return state["hs"], state["te"]
+
     def guidance(self, run_times: Iterable[datetime]) -> pd.DataFrame:
         """Hs and Te of the main wave model's runs, for every station and step."""
         return self.runs(MAIN_SOURCE, run_times, ("hs", "te")).drop(columns="source")

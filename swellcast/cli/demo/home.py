@@ -15,10 +15,11 @@ from db.connect import connect
 from db.inputs.arrival import Origin
 from db.inputs.ingest_reports import store_reports
 from db.inputs.known import read_guidance, read_observations
+from db.inputs.meters import metered_sites
 from db.power.farms import set_farm
 from db.power.portfolios import set_portfolio
 from db.schema import portfolios
-from db.sites.registry import Site, add_site
+from db.sites.registry import Site, add_site, list_sites
 from flows.alerts.rules import add_demo_rule
 from flows.inputs.ingest_guidance import store_guidance
 from flows.models.fitting import refit_site
@@ -29,21 +30,25 @@ from forecasting.products.power.farm import Farm
 from forecasting.simulation import DEMO_STATIONS, DemoStation, SimulatedFeeds, SimulatedSea
 from forecasting.sources.buoys.feeds.catalogue import BUOY_FEEDS
 from forecasting.sources.guidance.ecmwf_schedule import run_times
+from swellcast.cli.demo.meter import extend_meter
 from swellcast.cli.output import replacing, say
 from swellcast.cli.settings import Settings, load_settings
 from swellcast.cli.stack.ports import LOOPBACK, no_proxy_for_loopback
 
 _PORTFOLIO = "demo-coast"
-# Count, grid limit in MW and cut-out in m, in the order of the demo's stations.
-_FARMS = ((40, 16.0, 5.5), (24, None, 6.0), (30, 12.0, 6.5))
+# In the order of the demo's stations. The first has a meter.
+_FARMS = [
+    Farm(generic_device(), count, 0.95, grid_limit_mw, cut_out_m)
+    for count, grid_limit_mw, cut_out_m in ((40, 16.0, 5.5), (24, None, 6.0), (30, 12.0, 6.5))
+]
 
 
 def add_demo_farms(connection: Connection, sites: Sequence[Site]) -> None:
     """Only once, so that what a visitor changes stays changed."""
     if connection.scalar(select(portfolios.c.id).filter_by(key=_PORTFOLIO)):
         return
-    for site, (count, grid_limit_mw, cut_out_m) in zip(sites, _FARMS, strict=True):
-        set_farm(connection, site, Farm(generic_device(), count, 0.95, grid_limit_mw, cut_out_m))
+    for site, farm in zip(sites, _FARMS, strict=True):
+        set_farm(connection, site, farm)
     set_portfolio(connection, _PORTFOLIO, [site.key for site in sites], "Simulated coast")
     add_demo_rule(connection, sites[0])
 
@@ -79,8 +84,16 @@ class Demo:
                 self._extend_reports(connection, site, now)
             self._extend_guidance(connection, sites, now)
             add_demo_farms(connection, sites)
+            extend_meter(connection, self.sea, sites[0], _FARMS[0], Origin.FILE, now)
         for site in sites:
             refit_site(engine, site, now, first_fit=True)
+
+    def push_meter(self) -> None:
+        """Stores the readings that have fallen due since the last, once `seed` has stored the first."""
+        with connect(self.settings).begin() as connection:
+            for site in list_sites(connection):
+                if site.key == DEMO_STATIONS[0].id.lower() and metered_sites(connection, [site]):
+                    extend_meter(connection, self.sea, site, _FARMS[0], Origin.PUSH, utc_now())
 
     def _extend_reports(self, connection: Connection, site: Site, now: pd.Timestamp) -> None:
         start = _after(read_observations(connection, [site], now - _HISTORY)["time"], now - _HISTORY)
@@ -106,7 +119,7 @@ def open_demo(port: int | None) -> Iterator[Demo]:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     anchor = _anchor(home / "first-start")
     sea = SimulatedSea(_SEED, anchor, [("gfs", pd.Timestamp(anchor - _WRONG_RUN_AGE).floor("6h"))], _SEA_BREEZE_MS)
-    say("This is the demo: every buoy, report and forecast in it is simulated.")
+    say("This is the demo: every buoy, meter, report and forecast in it is simulated.")
     with SimulatedFeeds(sea, utc_now) as feeds:
         _forget("SWELLCAST_HOME")
         os.environ.update(

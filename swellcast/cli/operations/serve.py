@@ -57,9 +57,10 @@ def demo(
     with until_stopped():
         from swellcast.cli.demo.background import fill_demo
         from swellcast.cli.demo.home import open_demo
+        from swellcast.cli.demo.meter import repeating
         from swellcast.cli.stack.platform import run_platform
 
-        with open_demo(port) as simulated:
+        with open_demo(port) as simulated, repeating(simulated.push_meter):
             run_platform(simulated.settings, simulated.seed, fill_demo)
 
 

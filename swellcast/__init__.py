@@ -1,6 +1,6 @@
 """Probabilistic forecasts of wave height, wave energy flux and wave farm output.
 
-`read`, `read_guidance` and `backtest` work on files and data frames, and `Client` fetches from a running platform.
+`read`, `read_guidance`, `read_meter` and `backtest` work on files and data frames. `Client` asks a running platform.
 
 >>> import swellcast
 >>> try:
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from swellcast.api.backtests import backtest
     from swellcast.api.client import Client
     from swellcast.api.connection import ApiError
-    from swellcast.api.inputs import read, read_guidance
+    from swellcast.api.inputs import read, read_guidance, read_meter
     from swellcast.api.responses import Receipt, Run
 
     __version__: str
@@ -44,6 +44,7 @@ __all__ = [
     "backtest",
     "read",
     "read_guidance",
+    "read_meter",
 ]
 
 # Imported on first use: every command passes through this module, and most need none of them.
@@ -58,6 +59,7 @@ _MODULES = {
     "backtest": "swellcast.api.backtests",
     "read": "swellcast.api.inputs",
     "read_guidance": "swellcast.api.inputs",
+    "read_meter": "swellcast.api.inputs",
 }
 
 # Hidden from type checkers, which would else accept any misspelt name.

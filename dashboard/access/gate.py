@@ -21,7 +21,7 @@ _ASSETS = "/static/"
 _NOT_PAGES = {"_stcore", "media", "component", "app", "api", "auth"}
 _MAX_BODY_BYTES = 2**16
 # It bounds its body itself, and reads none before it has checked the token.
-_PUSH = re.compile(rf"{API_ROOT}/sites/[^/]+/reports")
+_PUSH = re.compile(rf"{API_ROOT}/sites/[^/]+/(reports|meter)")
 _HEADERS = {
     "X-Frame-Options": "DENY",
     "Content-Security-Policy": "frame-ancestors 'none'",

@@ -41,7 +41,7 @@ def _registry(ages: Ages) -> CollectorRegistry:
 
     feeds, labels = {(each.site, str(each.feed)): each for each in ages.feeds}, ("site", "feed")
     newest = {key: ages.seconds_since(each.newest) for key, each in feeds.items()}
-    add("feed_age_seconds", "Since the newest wave height or wave-model run.", labels, newest)
+    add("feed_age_seconds", "Since the newest wave height, wave-model run or meter reading.", labels, newest)
     polled = {key: ages.seconds_since(each.poll.last_success) for key, each in feeds.items() if each.poll}
     add("feed_success_age_seconds", "Since the feed last answered.", labels, polled)
     add("feed_failing", "1 if the last poll failed.", labels, {key: each.failing for key, each in feeds.items()})

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from sqlalchemy import Connection, text
 
-from db.inputs.feed_ages import FeedAge, feed_ages
+from db.inputs.feed_ages import FeedAge, feed_ages, meter_ages
 from db.power.portfolios import Portfolio
 from db.sites.registry import Site
 from forecasting.clock import CYCLE_DELAY, CYCLE_GRACE, due_issue
@@ -63,7 +63,9 @@ class Ages:
 
 def read_ages(connection: Connection, sites: Sequence[Site], portfolios: Sequence[Portfolio], now: datetime) -> Ages:
     """A site or farm that is newer than the due cycle is not late, nor is a portfolio before its first forecast."""
-    ages = Ages(now, due_issue(now - CYCLE_GRACE), [], feed_ages(connection, sites, now))
+    ages = Ages(
+        now, due_issue(now - CYCLE_GRACE), [], feed_ages(connection, sites, now) + meter_ages(connection, sites)
+    )
 
     def add(key: str, product: str, issue: datetime | None, status: str | None, owed: bool) -> None:
         ages.forecasts.append(ForecastAge(key, product, issue, status, owed and (issue is None or issue < ages.due)))

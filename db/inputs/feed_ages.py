@@ -8,10 +8,14 @@ from datetime import datetime, timedelta
 from sqlalchemy import Connection, text
 
 from db.inputs.feed_polls import Feed, FeedState, buoy_feed_of, feed_states
+from db.inputs.meters import last_readings
 from db.inputs.rejected_runs import read_rejected
 from db.sites.registry import Site
 
 RECENT_REJECTIONS = timedelta(days=7)
+METER = "meter"
+# Settlement data comes once a day.
+METER_SILENCE = timedelta(hours=36)
 
 _SITES = "unnest(CAST(:ids AS int[])) AS site (id)"
 _RUNS = "FROM guidance WHERE site_id = site.id AND run_time <= :now"
@@ -68,3 +72,9 @@ def feed_ages(connection: Connection, sites: Sequence[Site], now: datetime) -> l
         for site in sites
         for feed, time in newest[site.id].items()
     ]
+
+
+def meter_ages(connection: Connection, sites: Sequence[Site]) -> list[FeedAge]:
+    """For each site with a meter. `newest` is the end of its last reading."""
+    newest = last_readings(connection, sites)
+    return [FeedAge(site.key, METER, newest[site.id], None) for site in sites if site.id in newest]

@@ -1,7 +1,6 @@
 """Storing a farm's meter readings, and reading its hourly output as it was known at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,6 +9,7 @@ from sqlalchemy import Connection, Table, select
 
 from db.bulk import read_frame
 from db.inputs.arrival import Arrival, Origin
+from db.inputs.pushes import Pushed
 from db.inputs.revisions import changes, dated
 from db.inputs.rows import append_rows, last_times
 from db.locks import Lock, lock
@@ -24,21 +24,9 @@ _READING = ["start", "mw", "flag"]
 _REACH = timedelta(hours=4)
 
 
-@dataclass(frozen=True)
-class Taken:
-    """Each reading is taken, unchanged or refused. `flags` are of the first two kinds. `hours` counts changed hours."""
-
-    arrived_at: pd.Timestamp
-    taken: int = 0
-    unchanged: int = 0
-    flags: list[tuple[pd.Timestamp, str]] = field(default_factory=list)
-    refusals: list[str] = field(default_factory=list)
-    hours: int = 0
-
-
 def store_values(
     connection: Connection, site: Site, values: pd.DataFrame, capacity_mw: float, origin: Origin, now: pd.Timestamp
-) -> Taken:
+) -> Pushed:
     """As `store_readings`, from `read_values`. A register is differenced against the stored values on either side."""
     lock(connection, Lock.INPUTS, [site.id])
     given = values["end"]
@@ -58,7 +46,7 @@ def store_values(
 
 def store_readings(
     connection: Connection, site: Site, readings: pd.DataFrame, origin: Origin, now: pd.Timestamp
-) -> Taken:
+) -> Pushed:
     """Add what is new in a frame from `read_meter`, and each hour that it changes. It replaces what it overlaps."""
     lock(connection, Lock.INPUTS, [site.id])
     readings = readings.assign(register_mwh=np.nan).sort_values("end")
@@ -105,12 +93,12 @@ def metered_sites(connection: Connection, sites: Sequence[Site]) -> set[int]:
 
 def _store(
     connection: Connection, site: Site, readings: pd.DataFrame, given: pd.DatetimeIndex, arrival: Arrival
-) -> Taken:
+) -> Pushed:
     now = arrival.now
     refusals = [f"{iso(time)} is in the future; check the clock, the zone and the stamp" for time in given[given > now]]
     new, given = readings[readings["end"] <= now].set_index("end", drop=False), given[given <= now]
     if new.empty:
-        return Taken(now, refusals=refusals)
+        return Pushed(now, 0, 0, [], refusals, 0)
     first, last = new["start"].min().floor("h") - _REACH, new["end"].max().ceil("h") + _REACH
     old = _latest(connection, meter_readings, site, first, last)
     after = _merged(old.assign(end=old.index), new)
@@ -124,7 +112,7 @@ def _store(
     append_rows(connection, metered_hours, site, _dated(hours, arrival))
     flags, taken = after["flag"][given], int(given.isin(changed.index).sum())
     flagged = list(zip(given[flags != ""], flags[flags != ""], strict=True))
-    return Taken(now, taken, len(given) - taken, flagged, refusals, len(hours))
+    return Pushed(now, taken, len(given) - taken, flagged, refusals, len(hours))
 
 
 def _merged(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from forecasting.errors import SwellcastError
 
 
 class SiteTakesNoPushError(SwellcastError):
-    """A site that is retired, is simulated or has a live feed."""
+    """A site that is retired, is simulated, has a live feed for its buoy or has no farm for its meter."""
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,15 @@ class Pushed:
     hours: int
 
 
-def check_takes_pushes(site: Site) -> None:
+def check_takes_measurements(site: Site) -> None:
     if not site.active:
         raise SiteTakesNoPushError(f"{site.key} is retired; an admin can put it back in service")
     if site.simulated:
         raise SiteTakesNoPushError(f"{site.key} is simulated, and measurements are never mixed with simulated data")
+
+
+def check_takes_pushes(site: Site) -> None:
+    check_takes_measurements(site)
     if site.source not in (None, PUSH):
         raise SiteTakesNoPushError(f"{site.key} has a live feed; a second buoy needs a site of its own")
 

@@ -1,4 +1,4 @@
-"""Buoy reports and wave-model guidance as data frames."""
+"""Buoy reports, wave-model guidance and meter readings as data frames."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,8 +13,21 @@ from forecasting.sources.buoys.reports import read_reports
 from forecasting.sources.frames import Source
 from forecasting.sources.guidance import files as guidance_files
 from forecasting.sources.guidance.grib_cells import CELL_COLUMNS
+from forecasting.sources.meters import readings as meter_files
+from forecasting.sources.meters.hourly import hourly_output
 from forecasting.sources.read_options import ReadOptions
-from swellcast.api.arguments import Reading, Sources, Time, point, positive, read_options, source_list, utc_time
+from swellcast.api.arguments import (
+    Metering,
+    Reading,
+    Sources,
+    Time,
+    meter_options,
+    point,
+    positive,
+    read_options,
+    source_list,
+    utc_time,
+)
 
 _DETAILS = ("tp", "apd", "wave_dir_deg", *WEATHER_COLUMNS)
 _REPORT_COLUMNS = ["time", "hs", "te", "flux", "flag", "te_source", "period_flag", *_DETAILS]
@@ -62,6 +75,23 @@ def read_guidance(
     given = source_list("paths", paths)
     frame = guidance_files.read_model_values(given, point(at), read_options(reading), source=source, run_time=start)
     return frame.drop(columns=list(CELL_COLUMNS))
+
+
+def read_meter(
+    paths: Sources, capacity_mw: float, *, hourly: bool = False, **metering: Unpack[Metering]
+) -> pd.DataFrame:
+    """One meter's checked readings in MW, from files or data frames: the table that `swellcast meter read` prints.
+
+    `flag` is empty on a good reading. With `hourly`, a row is the mean of the hour that ends at its `time`.
+
+    >>> own = pd.DataFrame({"time": ["2024-01-01 12:00", "2024-01-01 13:00"], "register_kwh": [5200, 5450]})
+    >>> swellcast.read_meter(own, capacity_mw=1.0, hourly=True)
+                           time    mw
+    0 2024-01-01 13:00:00+00:00  0.25
+    """
+    capacity = positive("capacity_mw", capacity_mw) or 0.0
+    readings = meter_files.read_meter(source_list("paths", paths), capacity, *meter_options(metering))
+    return hourly_output(readings) if hourly else readings
 
 
 def checked_reports(sources: Sequence[Source], te_ratio: float | None, options: ReadOptions) -> pd.DataFrame:

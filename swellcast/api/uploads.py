@@ -6,15 +6,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from forecasting.errors import InputError
+from forecasting.errors import InputError, SwellcastError
 from forecasting.sources.files import read_content
 from forecasting.sources.frames import Source
 from forecasting.sources.read_options import DecimalMark, ReadOptions
 
 
-def upload(source: Source, options: ReadOptions) -> tuple[bytes, dict[str, str | list[str]]]:
+def upload(sources: list[Source], options: ReadOptions) -> tuple[bytes, dict[str, str | list[str]]]:
     """A frame goes as the CSV it would be saved as, in which row 0 is line 2."""
-    if isinstance(source, pd.DataFrame):
+    if len(sources) != 1:
+        raise SwellcastError("a push takes one data frame or file")
+    if isinstance(source := sources[0], pd.DataFrame):
         name, content, options = "data frame", _csv(source), replace(options, decimal=DecimalMark.POINT)
     else:
         name, content = Path(source).name, read_content(source)

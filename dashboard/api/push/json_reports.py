@@ -16,7 +16,9 @@ _FIELDS = ("time", *REPORT_COLUMNS, "source_flag")
 _MAX_FLAG_LENGTH = 40
 
 
-def listed_reports(content: bytes, name: str, *, declared: bool) -> list[Any] | None:
+def listed_reports(
+    content: bytes, name: str, *, declared: bool, key: str = "reports", fields: tuple[str, ...] = _FIELDS
+) -> list[Any] | None:
     """None for what is the file reader's, a provider's JSON too. `declared` is whether it was sent as JSON."""
     if not content[:1000].removeprefix(b"\xef\xbb\xbf").lstrip().startswith((b"[", b"{")):
         return None
@@ -29,13 +31,13 @@ def listed_reports(content: bytes, name: str, *, declared: bool) -> list[Any] | 
         cause = getattr(error, "msg", "it is not UTF-8, or is nested too deeply")
         raise InputError(name, f"is not JSON: {cause}", getattr(error, "lineno", None)) from None
     if isinstance(found, list):
-        is_ours = not found or any(isinstance(each, dict) and each.keys() & _FIELDS for each in found)
+        is_ours = not found or any(isinstance(each, dict) and each.keys() & fields for each in found)
         return found if is_ours else None
-    if "reports" not in found and "time" not in found:
+    if key not in found and "time" not in found and "start" not in found.keys() & fields:
         return None
-    if found.keys() != {"reports"} or not isinstance(found["reports"], list):
-        raise InputError(name, 'is neither a list of reports nor {"reports": [...]} with no other field')
-    return found["reports"]
+    if found.keys() != {key} or not isinstance(listed := found[key], list):
+        raise InputError(name, f'is neither a list of {key} nor {{"{key}": [...]}} with no other field')
+    return listed
 
 
 def json_reports(listed: list[Any], name: str) -> tuple[pd.DataFrame, list[str]]:

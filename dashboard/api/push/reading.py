@@ -51,9 +51,7 @@ class Reading:
 
 def read_push(files: Sequence[tuple[str, bytes]], options: ReadOptions, *, sent_as_json: bool) -> Reading:
     """As with `swellcast read`, a file without waves is a warning if another holds some, and else an error."""
-    _check_count(sum(content.count(mark) for _, content in files for mark in (b"[", b"{")), _MAX_LINES_AND_BRACKETS)
-    lines = sum(max(content.count(b"\n"), content.count(b"\r")) for _, content in files)
-    _check_count(lines, _MAX_LINES_AND_BRACKETS)
+    check_size(files)
     frames, refusals, waveless = [], [], []
     with collecting_notes() as notes:
         for name, content in files:
@@ -65,21 +63,27 @@ def read_push(files: Sequence[tuple[str, bytes]], options: ReadOptions, *, sent_
             else:
                 if options not in (DEFAULT_OPTIONS, ReadOptions(skip_bad_rows=True)):
                     raise InputError(name, "is JSON with fixed names and units, so the options for files do not apply")
-                _check_count(len(listed), MAX_REPORTS)
+                check_count(len(listed), MAX_REPORTS)
                 frame, refused = json_reports(listed, name)
                 frames.append(frame)
                 refusals += refused
-            _check_count(sum(map(len, frames)), MAX_REPORTS)
+            check_count(sum(map(len, frames)), MAX_REPORTS)
         if not frames:
             raise waveless[0]
         for problem in waveless:
             note_warning(problem.source, problem.cause)
     weather = [error.reports for error in waveless if isinstance(error, WeatherOnlyError)]
-    _check_count(sum(map(len, [*weather, *frames])), MAX_REPORTS)
+    check_count(sum(map(len, [*weather, *frames])), MAX_REPORTS)
     return Reading(merge_reports([*weather, *frames]), refusals, notes)
 
 
-def _check_count(count: int, limit: int) -> None:
+def check_size(files: Sequence[tuple[str, bytes]]) -> None:
+    check_count(sum(content.count(mark) for _, content in files for mark in (b"[", b"{")), _MAX_LINES_AND_BRACKETS)
+    lines = sum(max(content.count(b"\n"), content.count(b"\r")) for _, content in files)
+    check_count(lines, _MAX_LINES_AND_BRACKETS)
+
+
+def check_count(count: int, limit: int) -> None:
     if count > limit:
-        limits = f"{MAX_REPORTS:,} reports, in {_MAX_LINES_AND_BRACKETS:,} lines or JSON objects"
+        limits = f"{MAX_REPORTS:,} reports or readings, in {_MAX_LINES_AND_BRACKETS:,} lines or JSON objects"
         raise HTTPException(413, f"a push has up to {limits}; split it")

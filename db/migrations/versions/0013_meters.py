@@ -19,8 +19,4 @@ def upgrade() -> None:
         CREATE TABLE metered_hours ({_REVISED}, mw float8, PRIMARY KEY (site_id, time, revision));
     """)
     for table in ("meter_readings", "metered_hours"):
-        op.execute(f"""
-            CREATE TRIGGER append_only BEFORE UPDATE OR DELETE ON {table}
-                FOR EACH STATEMENT EXECUTE FUNCTION refuse_change();
-            CREATE TRIGGER keep_rows BEFORE TRUNCATE ON {table} EXECUTE FUNCTION refuse_change();
-        """)
+        op.execute(f"CREATE TRIGGER append_only BEFORE UPDATE ON {table} EXECUTE FUNCTION refuse_change()")

@@ -1,6 +1,8 @@
 """From a meter's values to readings that are checked against the farm's capacity."""
 
 import math
+from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -51,6 +53,10 @@ def check_scale(readings: pd.DataFrame, capacity_mw: float, source: str, *, unit
     if is_faint and not unit_stated and (rows["end"] - rows["start"]).sum() >= _MIN_FAINT_HOURS * _HOUR:
         cause = f"its largest reading is {rows['mw'].max():.4g} MW, a thousandth of {capacity} or less"
         raise InputError(source, f"{cause}; check that, or settle the unit with --meter-unit")
+
+
+def flag_counts(flags: Iterable[str]) -> str:
+    return ", ".join(f"{count:,} {flag}" for flag, count in Counter(filter(None, flags)).most_common()) or "none"
 
 
 def overlapped(old: pd.DataFrame, new: pd.DataFrame) -> NDArray[np.bool_]:

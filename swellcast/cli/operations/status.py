@@ -59,6 +59,7 @@ def status(
 
 
 def _rows(ages: "Ages") -> Iterator[tuple[object, ...]]:
+    from db.inputs.feed_ages import METER, METER_SILENCE
     from forecasting.clock import iso
 
     def when(time: datetime | None) -> tuple[str, str]:
@@ -70,5 +71,7 @@ def _rows(ages: "Ages") -> Iterator[tuple[object, ...]]:
         yield each.target, each.product, state, *when(each.issue_time), "", each.status, ""
     for feed in ages.feeds:
         state = "failing" if feed.failing else "ok" if feed.poll else "unpolled"
+        if feed.feed == METER and feed.newest:
+            state = "silent" if ages.now - feed.newest > METER_SILENCE else "ok"
         success, error = (feed.poll.last_success, feed.poll.last_error) if feed.poll else (None, None)
         yield feed.site, feed.feed, state, *when(feed.newest), when(success)[0], csv_cell(error), feed.rejected

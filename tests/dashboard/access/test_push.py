@@ -179,7 +179,7 @@ def test_a_write_token_reads_nothing_and_no_other_caller_writes(writer, caller, 
     routes = [(method, path) for path in (*paths, "/docs", "/openapi.json") for method in paths.get(path, ["get"])]
     statuses = {path: writer.request(method, f"/api/v1{path}", json={}).status_code for method, path in routes}
     answered = {path: status for path, status in statuses.items() if status != 403}
-    assert answered == {"/health": 200, "/ready": 200, "/sites/{key}/reports": 404}
+    assert answered == {"/health": 200, "/ready": 200, "/sites/{key}/reports": 404, "/sites/{key}/meter": 404}
     writer.cookies[SESSION_COOKIE] = writer.secret
     assert writer.get("/").status_code == 303
     others = [writer.post(URL.replace("pier", key), json=ONE) for key in ("other", "ours", "nosuch", "%00")]

@@ -34,7 +34,7 @@ from tests.dashboard.test_operator_pages import html, publish, said
 from tests.support import scripted_server, webhooks
 
 issue, visit, server, hook = operators.issue, operators.visit, scripted_server.server, webhooks.hook
-ADMIN_PAGES = [f"admin.{name}" for name in ("runs", "feeds", "models", "sites", "alerts", "users", "audit")]
+ADMIN_PAGES = [f"admin.{name}" for name in ("runs", "feeds", "models", "sites", "markets", "alerts", "users", "audit")]
 
 
 @pytest.fixture
@@ -88,7 +88,13 @@ def test_the_download_is_the_table_shown_after_a_new_revision(engine, issue, vis
     assert app.run().dataframe[0].value["q50"].iloc[-1] == pytest.approx(5, rel=1e-3)
 
 
-def test_the_bid_is_the_quantile_at_the_ratio_of_costs(issue, visit, admin):
+def test_the_bid_is_the_quantile_at_the_ratio_of_costs(engine, issue, visit, admin):
+    with engine.begin() as connection:
+        add_site(connection, "demo1", time_zone="UTC")
+        add_site(connection, "demo2", position=(30, -140))
+    assert "no time zone is set for demo2" in said(visit("trading", admin, target="coast", market="us").error)
+    with engine.begin() as connection:
+        add_site(connection, "demo2", time_zone="UTC")
     app = visit("trading", admin, target="coast", market="us", long_cost="10", short_cost="30")
     assert app.dataframe[0].value["bid_mw"].tolist() == pytest.approx([2.5] * 24, abs=0.03)
     assert "lacks demo2" in said(app.warning)

@@ -54,8 +54,8 @@ def set_(
         base = get_market(connection, like) if like else existing
         if base is None and (period is None or timezone is None):
             raise SwellcastError("a new market needs --period and --timezone, or --like and a market to start from")
-        names = {"key": key, "name": name or (existing.name if existing else key)}
-        rules = MarketRules(**(asdict(base) if base else {}) | changes | names)
+        changes |= {"key": key, "name": name or (existing.name if existing else key)}
+        rules = MarketRules(**(asdict(base) if base else {}) | changes)
         set_market(connection, rules)
     say(f"Market {key} has {rules.summary}")
 

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from db.power.markets import remember_market
+from db.sites.registry import get_site
 from swellcast import ApiError, Client, SwellcastError
 from tests.support import scripted_server
 from tests.support.scripted_server import Handler, hang
@@ -28,7 +30,7 @@ def scripted(server, monkeypatch):
         yield server, client, waits
 
 
-def test_the_real_api_gives_typed_frames_and_clear_refusals(served, settings):
+def test_the_real_api_gives_typed_frames_and_clear_refusals(served, settings, engine):
     url, token = served
     with Client(f"{url}/api/v1/", token) as client:
         forecast, file = client.forecast("coast"), pd.read_csv(io.BytesIO(exported(settings, "power", "coast")))
@@ -38,6 +40,12 @@ def test_the_real_api_gives_typed_frames_and_clear_refusals(served, settings):
 
         day = client.market_day("demo1", date(2025, 4, 2), "gb", known_at=NOW.tz_convert("Asia/Tokyo"))
         assert (len(day), str(day["start_local"].dt.tz), day["known_at"][0]) == (48, "Europe/London", NOW)
+
+        assert set(client.market_day("demo1", "2025-04-02", levels=iter([0.5]))["market"]) == {"eu"}
+        with engine.begin() as connection:
+            remember_market(connection, get_site(connection, "demo1"), "ie")
+        assert client.market_day("demo1", "2025-04-02")["start_local"][0].isoformat() == "2025-04-01T23:00:00+01:00"
+        assert client.sites()["market"][0] in set(client.markets()["key"])
 
         median = client.forecast("demo1")["q50"][0]
         assert client.exceedance("demo1", median)["p_exceed"][0] == pytest.approx(0.5, abs=0.01)

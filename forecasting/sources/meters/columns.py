@@ -59,7 +59,7 @@ def read_output(table: Table, meter: MeterOptions, time_columns: list[int], orde
 
 
 def _words(name: str) -> str:
-    return plain_name(re.sub(r"(?<=[a-z]{2})(?=[kKM]W|[A-Z][a-z]{2})", " ", name[:200])).replace("_", " ")
+    return plain_name(re.sub(r"(?<=[a-z]{2})(?=[kKM]W|Wh?\b|[A-Z][a-z]{2})", " ", name[:200])).replace("_", " ")
 
 
 def _unit_in(name: str) -> MeterUnit | None:

@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Table, select
+from sqlalchemy import Connection, Table, select, text
 
-from db.bulk import read_frame
+from db.bulk import from_binary_times, read_frame
 from db.inputs.arrival import Arrival, Origin
 from db.inputs.pushes import Pushed
 from db.inputs.revisions import changes, dated
@@ -22,6 +22,18 @@ from forecasting.sources.meters.hourly import hourly_output
 _READING = ["start", "mw", "flag"]
 # From a changed reading to the far end of any other that shares an hour with one it replaces.
 _REACH = timedelta(hours=4)
+# Packed, as a Python object for each value would cost more than the query.
+_HOURS = text("""
+    SELECT packed FROM unnest(CAST(:ids AS int[])) AS site (id), LATERAL (
+        SELECT string_agg(int4send(site.id) || timestamptz_send(time) || float8send(mw), '' ORDER BY time) FROM (
+            SELECT DISTINCT ON (time) time, mw FROM metered_hours WHERE site_id = site.id
+                AND time >= coalesce(CAST(:since AS timestamptz), '-infinity')
+                AND time <= least(CAST(:until AS timestamptz), CAST(:known_at AS timestamptz), 'infinity')
+                AND available_at <= coalesce(CAST(:known_at AS timestamptz), 'infinity')
+            ORDER BY time DESC, revision DESC
+        ) AS newest
+    ) AS hours (packed) WHERE packed IS NOT NULL ORDER BY site.id""")
+_HOUR_LAYOUT = np.dtype([("site", ">i4"), ("time", ">i8"), ("mw", ">f8")])
 
 
 def store_values(
@@ -61,17 +73,14 @@ def read_metered(
     known_at: datetime | None = None,
 ) -> pd.DataFrame:
     """`site, time, mw`: the mean of each hour that ends from `since` to `until`, by site and time."""
-    hours, keys = metered_hours.c, {site.id: site.key for site in sites}
-    query = select(hours.site_id, hours.time, hours.mw).where(hours.site_id.in_(keys))
-    if since is not None:
-        query = query.where(hours.time >= since)
-    if until is not None:
-        query = query.where(hours.time <= until)
-    if known_at is not None:
-        query = query.where(hours.available_at <= known_at, hours.time <= known_at)
-    rows = read_frame(connection, query.order_by(hours.site_id, hours.time, hours.revision))
-    rows = rows.drop_duplicates(["site_id", "time"], keep="last").dropna(subset="mw", ignore_index=True)
-    return rows.assign(site=rows["site_id"].map(keys).astype("str"))[["site", "time", "mw"]]
+    keys = {site.id: site.key for site in sites}
+    given = {"ids": sorted(keys), "since": since, "until": until, "known_at": known_at}
+    rows = np.frombuffer(b"".join(connection.scalars(_HOURS, given)), _HOUR_LAYOUT)
+    columns = {
+        "site": pd.Series(rows["site"].astype(int)).map(keys).astype("str"),
+        "time": from_binary_times(rows["time"]),
+    }
+    return pd.DataFrame({**columns, "mw": rows["mw"].astype(float)})
 
 
 def read_readings(connection: Connection, site: Site, since: datetime, until: datetime) -> pd.DataFrame:

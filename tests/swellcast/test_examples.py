@@ -58,12 +58,14 @@ def test_examples_on_files(name, buoy_file, monkeypatch):
 def test_examples_of_the_client(served, settings, engine):
     from db.access.tokens import create_token
     from db.access.users import add_user
+    from db.power.farms import default_farm, set_farm
     from db.sites.registry import add_site
     from tests.support.pushing import write_token
 
     url, token = served
     with engine.begin() as connection:
-        add_site(connection, "pier")
+        pier = add_site(connection, "pier")
+        set_farm(connection, pier, default_farm(pier))
         plan_token = create_token(connection, add_user(connection, "olga", "operator", None), "test", may_plan=True)
     with (
         swellcast.Client(url, token) as client,

@@ -1,12 +1,16 @@
+import gc
 import os
-import subprocess
+import runpy
 import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-pytest_plugins = ["tests.support.postgres", "tests.support.prefect", "tests.support.demo"]
+from tests.support.commands import command_runner
+
+pytest_plugins = ["tests.support.stacks", "tests.support.postgres", "tests.support.prefect", "tests.support.demo"]
+STARTUP = Path(__file__).parent / "support" / "startup"
 MAIN = sys.modules["__main__"]
 # `make check` leaves out the tests that use these fixtures, and those whose ids start so.
 FIXTURES = {"server": {"postgres", "prefect_stack", "running_demo", "browser"}, "slow": {"data"}}
@@ -29,6 +33,9 @@ IDS = {
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
 
+runpy.run_path(STARTUP / "sitecustomize.py")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(STARTUP), os.environ.get("PYTHONPATH")]))
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
@@ -39,6 +46,11 @@ def pytest_collection_modifyitems(items):
                 item.add_marker(marker)
         stacks = [name for name in ("running_demo", "prefect_stack") if name in item.fixturenames]
         item.add_marker(pytest.mark.xdist_group(stacks[0] if stacks else f"{item.path.parent.name}.{item.path.stem}"))
+
+
+def pytest_collection_finish():
+    """What the test modules have imported stays to the end, so no collection of garbage needs to walk it."""
+    gc.freeze()
 
 
 def pytest_runtest_teardown():
@@ -58,9 +70,5 @@ def data():
 @pytest.fixture(scope="session")
 def swellcast():
     """Runs the installed command as a user would."""
-
-    def run(*arguments, env=None, **options):
-        command = [Path(sys.executable).with_name("swellcast"), *map(str, arguments)]
-        return subprocess.run(command, capture_output=True, text=True, env={**os.environ, **(env or {})}, **options)
-
-    return run
+    with command_runner() as run:
+        yield run

@@ -18,6 +18,7 @@ from swellcast.cli.settings import Settings
 from tests.support.browser import CHROMIUM, chromium, refuse_outside_requests
 from tests.support.prefect import PrefectStack, unschedule
 from tests.support.running import Running, eventually, running
+from tests.support.stacks import until_last_use
 
 HOSTILE = """=1+1 <img src=x id=planted onerror="window.planted=1"> 'a' "b" [c](/d) **e**"""
 
@@ -67,17 +68,17 @@ class Demo:
 
 
 @pytest.fixture(scope="session")
-def running_demo(tmp_path_factory, dead_feeds):
+def running_demo(request, tmp_path_factory, dead_feeds):
     """What `make run` starts when no feed answers, once its first cycle has run. The nightly flows never come due."""
     folder = tmp_path_factory.mktemp("demo")
-    with running(folder, "up", "--demo-if-offline", "--port=0", SWELLCAST_HOME="home", **dead_feeds) as command:
-        demo = Demo(command, folder / "home")
-        with demo.prefect_client() as client:
-            for deployment in client.read_deployments():
-                if deployment.name != "cycle":
-                    unschedule(client, deployment.id)
-        command.wait_for_cycle()
-        yield demo
+    started = running(folder, "up", "--demo-if-offline", "--port=0", SWELLCAST_HOME="home", **dead_feeds)
+    demo = Demo(until_last_use(request).enter_context(started), folder / "home")
+    with demo.prefect_client() as client:
+        for deployment in client.read_deployments():
+            if deployment.name != "cycle":
+                unschedule(client, deployment.id)
+    demo.command.wait_for_cycle()
+    return demo
 
 
 @pytest.fixture(scope="session")

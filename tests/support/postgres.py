@@ -30,12 +30,22 @@ def postgres(tmp_path_factory):
     server.release()
 
 
-@pytest.fixture
-def database_url(postgres):
-    """An empty database."""
-    name = f"test_{next(_numbers)}"
+@pytest.fixture(scope="session")
+def migrated(postgres):
+    """The name of a database that has been through the migrations. Copying it is quicker than running them."""
     with psycopg.connect(postgres.url(), autocommit=True) as session:
-        session.execute(f"CREATE DATABASE {name}")
+        session.execute("CREATE DATABASE migrated")
+    connect(load_settings(database_url=postgres.url("migrated")))
+    disconnect()
+    return "migrated"
+
+
+@pytest.fixture
+def database_url(request, postgres, migrated):
+    """An empty database, or for a test that uses `engine`, one with empty tables."""
+    name, template = f"test_{next(_numbers)}", migrated if "engine" in request.fixturenames else "template1"
+    with psycopg.connect(postgres.url(), autocommit=True) as session:
+        session.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
         yield postgres.url(name)
         disconnect()
         session.execute(f"DROP DATABASE {name} WITH (FORCE)")

@@ -14,6 +14,7 @@ from swellcast.cli.stack import prefect_server
 from swellcast.cli.stack.supervisor import Supervisor, python_module
 from tests.support.provider_servers import feeds_at
 from tests.support.running import clean_environment
+from tests.support.stacks import until_last_use
 
 # Prefect reads this on import, which may come with any test module.
 os.environ["DO_NOT_TRACK"] = "1"
@@ -90,12 +91,12 @@ def dead_feeds():
 
 
 @pytest.fixture(scope="session")
-def prefect_stack(tmp_path_factory, dead_feeds):
+def prefect_stack(request, tmp_path_factory, dead_feeds):
     home = tmp_path_factory.mktemp("prefect-stack")
-    with Supervisor(home) as supervisor:
-        clients = prefect_server.start_server(supervisor, home)
-        prefect_server.wait_for_server(supervisor, clients["PREFECT_API_URL"])
-        environment = clean_environment(**clients, **dead_feeds, SWELLCAST_HOME=home)
-        supervisor.start("worker", python_module("swellcast", "worker"), environment)
-        supervisor.wait_until("worker", lambda: "started!" in (supervisor.logs / "worker.log").read_text())
-        yield PrefectStack(environment, supervisor.logs)
+    supervisor = until_last_use(request).enter_context(Supervisor(home))
+    clients = prefect_server.start_server(supervisor, home)
+    prefect_server.wait_for_server(supervisor, clients["PREFECT_API_URL"])
+    environment = clean_environment(**clients, **dead_feeds, SWELLCAST_HOME=home)
+    supervisor.start("worker", python_module("swellcast", "worker"), environment)
+    supervisor.wait_until("worker", lambda: "started!" in (supervisor.logs / "worker.log").read_text())
+    return PrefectStack(environment, supervisor.logs)

@@ -3,12 +3,12 @@
 import os
 import re
 import subprocess
-import sys
 import time
 from contextlib import contextmanager, suppress
-from pathlib import Path
 
 import psutil
+
+from tests.support.commands import EXECUTABLE
 
 
 def eventually(condition, timeout_s=30, explain=lambda: "the condition never held"):
@@ -62,7 +62,7 @@ class Running:
 def running(folder, *arguments, **settings):
     """Runs in `folder`, outside the checkout, with no setting but those given."""
     log = folder / f"messages-{time.monotonic_ns()}.txt"
-    command = [Path(sys.executable).with_name("swellcast"), *map(str, arguments)]
+    command = [EXECUTABLE, *map(str, arguments)]
     with log.open("w") as stream:
         process = subprocess.Popen(command, cwd=folder, stderr=stream, env=clean_environment(**settings))
     try:

@@ -2,12 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: run test check lint install
+.PHONY: run test pytest check lint install
 
 run: install
 	@exec $(BIN)/swellcast up --demo-if-offline
 
-test: lint
+test: lint pytest
+
+pytest: install
 	$(PYTEST)
 
 check: lint

@@ -10,6 +10,7 @@ from forecasting.errors import FeedError, SwellcastError
 from forecasting.sources.guidance.ecmwf_feed import EcmwfFeed
 from forecasting.sources.guidance.ecmwf_schedule import run_times, step_path
 from tests.support.grib_files import message
+from tests.support.running import eventually
 
 RUN = pd.Timestamp("2026-06-01T00:00Z")
 POINTS = {"a": (39, -125), "b": (38.5, -124)}
@@ -141,7 +142,15 @@ def test_a_dead_mirror_is_not_asked_for_every_step_or_run(mirror, fault):
 
 
 def test_a_mirror_that_dies_midway_keeps_what_it_gave(mirror):
+    class ServedFirst(dict):
+        """A good step that ends after a refusal would start the count of failures anew."""
+
+        def get(self, path, default):
+            eventually(lambda: path in self or sum(each.endswith(".grib2") for each in server.asked) == 4)
+            return super().get(path, default)
+
     server = mirror([0, 3], otherwise=503)
+    server.files = ServedFirst(server.files)
     run = feed(server).fetch_run(RUN, POINTS)
     assert (set(run.frame["hs"]), run.missing_steps[0]) == ({1, 2}, 6)
     assert len(server.asked) < 16

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from dashboard.operators.plants import ShownPlan
 from dashboard.shell.charts import AMBER, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, local_times, time_axis, translucent
 from dashboard.shell.text import chart_text
 from forecasting.distribution import Floats, quantile_name
-from forecasting.verification.score_sums import POWER_TIE
+from forecasting.products.power.score_terms import POWER_TIE
 
 INTERVALS_PERCENT = range(90, 0, -10)
 
@@ -25,7 +26,8 @@ _ISSUE_LABEL = {
     "xanchor": "left",
     "yanchor": "bottom",
 }
-_PLAN_LABEL = {"font": {"color": AMBER, "size": 12}, "textangle": -90, "textposition": "top center", "yanchor": "top"}
+_PLAN_LABEL = {"font": {"color": AMBER, "size": 12}, "textangle": 0, "textposition": "top center", "yanchor": "top"}
+_PLAN_LABEL_WIDTH = 12
 _PLAN_SHADE = {
     **{"type": "rect", "y0": 0, "y1": 1, "yref": "paper", "layer": "below", "line": {"width": 0}},
     **{"fillcolor": translucent(AMBER, 0.16), "name": "Planned outage or cap"},
@@ -61,8 +63,12 @@ def fan_chart(
         bars = {"array": above, "arrayminus": below, "color": translucent(GREY, 0.4), "thickness": 1, "width": 0}
         dots = _dots(rebuilt["q50"], zone, "Reconstructed, not measured", unit, GREY, symbol="diamond-open")
         traces.append(dots | {"error_y": bars})
-    if view.plant and len(matrix := view.plant.matrix[start:end]):
-        traces.append(_dots(matrix, zone, "Matrix, from the measured sea", unit, GREEN, symbol="circle-open"))
+    if plant := view.plant:
+        if len(matrix := plant.matrix[start:end]):
+            name = f"Matrix{plant.part}, from the measured sea"
+            traces.append(_dots(matrix, zone, name, unit, GREEN, symbol="circle-open"))
+        if plant.part and len(meters := plant.meters[start:end]):
+            traces.append(_dots(meters, zone, f"Meter{plant.part}", unit, ORANGE, symbol="x"))
     traces.append(_dots(view.observed[start:end], zone, view.observed_name, unit, ORANGE))
 
     first, issued, last = local_times(pd.DatetimeIndex([start, issue, end]), zone)
@@ -148,7 +154,7 @@ def _shades(plans: Sequence[ShownPlan], zone: str, start: datetime, end: datetim
     for plan in (plan for plan in plans if plan.end > start and plan.start < end):
         bounds = pd.to_datetime([max(plan.start, start), min(plan.end, end)], utc=True)
         place = dict(zip(("x0", "x1"), local_times(bounds, zone), strict=True))
-        label = {"text": chart_text(plan.label), **_PLAN_LABEL}
+        label = {"text": "<br>".join(map(chart_text, wrap(plan.label, _PLAN_LABEL_WIDTH))), **_PLAN_LABEL}
         shades.append(_PLAN_SHADE | place | {"label": label, "showlegend": not shades})
     return shades
 

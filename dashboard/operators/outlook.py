@@ -111,7 +111,8 @@ def read_power(connection: Connection, user: User, target: Target) -> ForecastVi
     farms = {key: by_version[version] for key, version in versions.items()}
     sites = [target] if isinstance(target, Site) else [site for site in target.sites if site.key in farms]
     hours, output = read_output(connection, sites, issue - PAST, issue + _HORIZON)
-    guidance, last_report, run = pd.Series([], pd.DatetimeIndex([], tz="UTC"), float), None, None
+    nothing = pd.Series([], pd.DatetimeIndex([], tz="UTC"), float)
+    guidance, last_report, run = nothing, None, None
     source = ""
     past = past_issues(connection, target, Quantity.POWER, issue - PAST)
     if not isinstance(target, Site):
@@ -120,10 +121,12 @@ def read_power(connection: Connection, user: User, target: Target) -> ForecastVi
         last_report, run = waves.last_report, waves.guidance_run
         source, sea = _first_run(connection, target, waves)
         guidance = _from_run(farms[target.key], sea, output.plans[target.key])
-    bases, metered = member_bases(connection, power), output.metered(farms, hours)
+    bases, metered = member_bases(connection, power), {key: farms[key] for key in output.metered(farms, hours)}
     plant = PlantView(
         output.source(farms, hours),
-        _by_time(output.by_matrix(farms, hours), hours) if metered else pd.Series([], to_times([]), float),
+        _by_time(output.hourly(metered, hours), hours) if metered else nothing,
+        _by_time(output.by_matrix(metered, hours), hours) if metered else nothing,
+        f" at {len(metered)} of {len(farms)} farms" if len(metered) < len(farms) else "",
         shown_plans(list_plans(connection, sites, history=True), bases, named=not isinstance(target, Site)),
         basis_sentence(farms, bases, metered),
     )

@@ -27,10 +27,12 @@ class ShownPlan:
 
 @dataclass(frozen=True)
 class PlantView:
-    """`matrix` is what the matrices make of the measured sea, where that is not what was observed anyway."""
+    """`meters` and `matrix` are totals of the metered farms alone. Unless that is all of them, `part` says so."""
 
     source: OutputSource
+    meters: pd.Series
     matrix: pd.Series
+    part: str
     plans: list[ShownPlan]
     basis: str
 

@@ -16,10 +16,11 @@ from flows.models.fitting import PUBLISHED_MODEL
 from forecasting.clock import HORIZON_H, LEADS_H, Hours, to_hour, to_time
 from forecasting.distribution import Floats
 from forecasting.known import USEFUL_REPORT_H
-from forecasting.products.plant.baselines import CLIMATE_H, meter_climatology, meter_persistence
-from forecasting.products.power.quantiles import PowerQuantiles
+from forecasting.power_quantiles import PowerQuantiles
+from forecasting.products.power.plant.baselines import CLIMATE_H, meter_climatology, meter_persistence
+from forecasting.products.power.score_terms import power_terms
 from forecasting.products.trading.request import Quantity
-from forecasting.verification.score_sums import POWER_SUM_COLUMNS, power_terms
+from forecasting.verification.score_sums import POWER_SUM_COLUMNS
 
 
 def score_power(

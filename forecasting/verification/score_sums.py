@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from forecasting.distribution import Distribution, Floats
-from forecasting.products.power.quantiles import PowerQuantiles
 from forecasting.verification import scores
 
 PIT_BINS = 20
@@ -17,12 +16,10 @@ SUM_COLUMNS = (
     *("n_guided", "crps_guided", "squared_error_guided", "crps_guidance", "crps_ecmwf", "squared_error_ecmwf"),
     *PIT_COLUMNS,
 )
-_INTERVALS_PERCENT = range(10, 100, 10)
+INTERVALS_PERCENT = range(10, 100, 10)
 # Power often ties with a bound, so its cover does not follow from its PIT. And a new meter has no baselines yet:
 # theirs are sums over the `n_compared` cases.
-POWER_SUM_COLUMNS = (*SUM_COLUMNS, "n_compared", "crps_compared", *(f"inside_{each}" for each in _INTERVALS_PERCENT))
-# Of capacity. Stored power is rounded, and a farm at its limit is inside an interval that ends there.
-POWER_TIE = 1e-4
+POWER_SUM_COLUMNS = (*SUM_COLUMNS, "n_compared", "crps_compared", *(f"inside_{each}" for each in INTERVALS_PERCENT))
 
 
 @dataclass(frozen=True)
@@ -49,30 +46,6 @@ def case_terms(forecast: Distribution, beside: References) -> Floats:
             np.eye(PIT_BINS)[bins],
         ]
     )
-
-
-def power_terms(
-    forecast: PowerQuantiles,
-    observed: Floats,
-    persistence: PowerQuantiles,
-    climatology: PowerQuantiles,
-    capacity_mw: float,
-) -> Floats:
-    """By case and POWER_SUM_COLUMNS. An outcome that ties with some of the forecast's values is spread evenly over
-    their levels: the non-randomised PIT of Czado, Gneiting and Held (2009)."""
-    crps, error = forecast.crps(observed), forecast.mean() - observed
-    baselines = {"crps_persistence": persistence.crps(observed), "crps_climatology": climatology.crps(observed)}
-    compared = np.isfinite(baselines["crps_climatology"])
-    terms = {"n": np.ones_like(crps), "crps": crps, "error": error, "squared_error": error**2, "n_compared": compared}
-    terms |= {name: np.where(compared, score, 0) for name, score in (baselines | {"crps_compared": crps}).items()}
-    least, most = observed - POWER_TIE * capacity_mw, observed + POWER_TIE * capacity_mw
-    for percent in _INTERVALS_PERCENT:
-        low, high = forecast.quantile([0.5 - percent / 200, 0.5 + percent / 200]).T
-        terms[f"inside_{percent}"] = (low <= most) & (least <= high)
-    under, up_to = (1 - forecast.exceedance(edge)[:, None] for edge in (least, most))
-    below = np.clip((np.arange(1, PIT_BINS) / PIT_BINS - under) / np.maximum(up_to - under, 1e-9), 0, 1)
-    terms |= dict(zip(PIT_COLUMNS, np.diff(below, prepend=0, append=1).T, strict=True))
-    return np.column_stack([terms.get(name, np.zeros_like(crps)) for name in POWER_SUM_COLUMNS])
 
 
 def score_table(sums: pd.DataFrame) -> pd.DataFrame:
@@ -110,7 +83,7 @@ def pit_table(sums: pd.DataFrame) -> pd.DataFrame:
 
 def coverage_table(sums: pd.DataFrame) -> pd.DataFrame:
     """The rows pooled: of `n` outcomes, how many lay `inside` each central interval from 10 to 90 %."""
-    percents = np.array(_INTERVALS_PERCENT)
+    percents = np.array(INTERVALS_PERCENT)
     inside = [int(_inside(sums, percent).sum()) for percent in percents.tolist()]
     table = pd.DataFrame({"nominal": percents / 100, "n": int(sums["n"].sum()), "inside": inside})
     return table.assign(coverage=table["inside"] / table["n"])

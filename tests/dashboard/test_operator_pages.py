@@ -200,9 +200,22 @@ def test_a_power_chart_names_the_meter_and_the_matrix_and_shades_the_plans(engin
         assert len(drawn["Matrix, from the measured sea"]) > 40
         shapes = json.loads(app.get("plotly_chart")[0].proto.spec)["layout"]["shapes"]
         [shade] = (shape for shape in shapes if shape["type"] == "rect")
-        assert shade["label"]["text"] == f"{label}5 units out, not yet in the forecast"
+        assert shade["label"]["text"].replace("<br>", " ") == f"{label}5 units out, not yet in the forecast"
         assert [pd.Timestamp(shade[end], tz="UTC") - issue for end in ("x0", "x1")] == [4 * HOUR, 120 * HOUR]
         assert "not learned from the meter yet" in said(app.caption)
+
+
+def test_a_portfolio_shows_its_meters_while_another_farms_buoy_is_silent(engine, issue, visit):
+    with engine.begin() as connection:
+        coast = get_portfolio(connection, "coast")
+        versions = farm_versions(connection, coast.sites)
+        members = {site.key: {"farm": versions[site.id], "revision": 1} for site in coast.sites}
+        store_power(connection, coast, issue, 2, PATHS, model_version="1", status=Status.OK, members=members)
+        push_readings(connection, get_site(connection, "demo1"), issue - 2 * HOUR, [1, 2], issue)
+    drawn = dict(traces(visit("portfolio"), 0))
+    assert drawn["Meter at 1 of 2 farms"].tolist() == [1, 2]
+    assert len(drawn["Matrix at 1 of 2 farms, from the measured sea"]) > 40
+    assert not len(drawn["Meters, and matrices for the rest"])
 
 
 def test_a_farm_with_no_matrix_is_drawn_from_its_meter(engine, issue, visit):

@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecasting.products.power.quantiles import PowerQuantiles
-from forecasting.verification.score_sums import POWER_SUM_COLUMNS, coverage_table, pit_table, power_terms, score_table
+from forecasting.power_quantiles import PowerQuantiles
+from forecasting.products.power.score_terms import power_terms
+from forecasting.verification.score_sums import POWER_SUM_COLUMNS, coverage_table, pit_table, score_table
 
 
 def summed(values, observed, baseline):

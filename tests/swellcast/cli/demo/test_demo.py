@@ -1,23 +1,32 @@
 import io
 from datetime import timedelta
 
+import numpy as np
 import pandas as pd
 from sqlalchemy import text
 
+from dashboard.charts.fan import fan_chart
+from dashboard.operators.outlook import read_power
 from db.connect import connect, disconnect
 from db.forecasts.waves import latest_forecast
 from db.inputs.known import read_guidance, read_observations
+from db.inputs.meters import read_metered
 from db.inputs.rejected_runs import read_rejected
 from db.models.promotions import list_networks, list_promotions
 from db.models.reconstructions import read_reconstructed
+from db.power.plans import list_plans
+from db.power.portfolios import get_portfolio
 from db.sites.registry import get_site, list_sites
 from db.verification.scores import punctuality, read_sums
 from forecasting.clock import LEADS_H, due_issue, utc_now
 from forecasting.products.cited_runs import cited_runs
+from forecasting.products.trading.request import Quantity
 from forecasting.quantities import Variable
 from forecasting.simulation import SimulatedSea
 from swellcast.cli.demo import home as demo_module
 from swellcast.cli.settings import Settings
+
+HOUR = timedelta(hours=1)
 
 
 def test_a_first_start_with_no_feed_says_so_and_a_flow_run_forecasts_the_simulated_sea(running_demo):
@@ -90,6 +99,31 @@ def test_the_past_week_is_verified_as_on_time_and_answers_for_a_gate(demo, visit
     }
 
 
+def test_one_farm_follows_its_meter_and_drops_for_an_outage_and_the_charts_show_both(demo, visitors):
+    with demo.transaction() as connection:
+        site, user = get_site(connection, "demo1"), visitors["operator"].user
+        farm, coast = (read_power(connection, user, each) for each in (site, get_portfolio(connection, "demo-coast")))
+        outage = list_plans(connection, [site])[0]
+        sums = read_sums(connection, [site], Quantity.POWER)
+    assert farm.observed.index[-1] > utc_now() - timedelta(hours=2)
+    past = farm.past[farm.past["lead_h"] <= 3].set_index("valid_time")["q50"]
+    past = pd.DataFrame({"median": past, "meter": farm.observed, "matrix": farm.plant.matrix}).dropna().sum()
+    assert past["meter"] < 0.75 * past["matrix"]
+    assert abs(past["median"] - past["meter"]) < abs(past["median"] - past["matrix"]) / 2
+    assert set(sums.loc["best"].index) == set(LEADS_H)
+
+    assert outage.end < utc_now() + timedelta(days=1)
+    mean = farm.quantiles.set_index("valid_time")["mean"]
+    before, during = (mean[time : time + timedelta(hours=2)].mean() for time in outage.start + np.array([-2, 1]) * HOUR)
+    assert during < before / 2
+
+    for view, name in ((farm, "Meter"), (coast, "Meter at 1 of 3 farms")):
+        chart = fan_chart(view, "UTC", 48, 1.0)
+        assert len(next(trace for trace in chart.data if trace.name == name).y) > 12
+        assert any("30 units out" in (shape.label.text or "") for shape in chart.layout.shapes)
+        assert "learned from the" in view.plant.basis
+
+
 def test_once_catches_up_on_an_old_demo_and_ignores_the_real_set_up(tmp_path, swellcast, dead_feeds, monkeypatch):
     now, home = utc_now(), tmp_path / "demo"
     long_ago = (now - timedelta(days=60)).floor("h")
@@ -112,7 +146,11 @@ def test_once_catches_up_on_an_old_demo_and_ignores_the_real_set_up(tmp_path, sw
         site = get_site(connection, "demo1")
         hours = read_observations(connection, [site])["time"]
         runs = read_guidance(connection, [site])[["source", "run_time"]].drop_duplicates()
+        metered = read_metered(connection, [site], long_ago, now)["time"]
+        outage = list_plans(connection, [site])[0]
     disconnect()
+    assert len(metered) >= 60 * 24
+    assert outage.start < now + timedelta(days=2)
     assert hours.max() > now - timedelta(hours=3)
     assert hours.diff().max() <= timedelta(hours=4)
     gaps = {source: times.sort_values().diff().max() for source, times in runs.groupby("source")["run_time"]}

@@ -22,6 +22,20 @@ class Variable(StrEnum):
         return "period_run" if self == Variable.TE else "hs_run"
 
 
+class Backtested(StrEnum):
+    """What a backtest can forecast."""
+
+    HS = "hs"
+    TE = "te"
+    FLUX = "flux"
+    POWER = "power"
+
+    @property
+    def of_the_sea(self) -> Variable:
+        """Power follows from Hs and Te, and its replay starts with Hs."""
+        return Variable.HS if self == Backtested.POWER else Variable(self)
+
+
 UNITS = {Variable.HS: "m", Variable.TE: "s", Variable.FLUX: "kW/m"}
 LABELS = {Variable.HS: "Significant wave height", Variable.TE: "Energy period", Variable.FLUX: "Wave energy flux"}
 

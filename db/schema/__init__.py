@@ -17,7 +17,7 @@ from db.schema.markets import markets
 from db.schema.meters import meter_readings, metered_hours
 from db.schema.outages import RECONSTRUCTED_COLUMNS, neighbour_sets, outage_models, reconstructed_values
 from db.schema.plans import plan_cancellations, plans
-from db.schema.power import farms, past_errors, portfolios, power_forecasts
+from db.schema.power import farms, past_errors, plants, portfolios, power_forecasts
 from db.schema.replays import phase_replays
 from db.schema.training import networks, promotions, training_examples, training_turns, tunings
 from db.schema.verification import verification_days, verification_sums
@@ -51,6 +51,7 @@ __all__ = [
     "phase_replays",
     "plan_cancellations",
     "plans",
+    "plants",
     "portfolios",
     "power_forecasts",
     "promotions",

@@ -53,6 +53,18 @@ past_errors = Table(
     required("root", LargeBinary),
 )
 
+plants = Table(
+    "plants",
+    metadata,
+    serial_id(),
+    site_id(),
+    required("farm_id", Integer, ForeignKey("farms.id")),
+    required("learned_until", TIME),
+    required("known_at", TIME),
+    required("state", LargeBinary),
+    Index("plants_of_a_site", "site_id"),
+)
+
 power_forecasts = Table(
     "power_forecasts",
     metadata,

@@ -82,7 +82,7 @@ def issue_sites(connection: Connection, sites: Sequence[Site], issue: Issue) -> 
     forecasts = with_neighbours(connection, batch.forecasts, batch.silent, issue.time, issue.known_at)
     store_forecasts(connection, forecasts, issue.time, issue.known_at, issue.flow_run_id, issue.published_at)
     store_weights(connection, batch.weights, issue.time)
-    issue_farms(connection, forecasts, issue.time, issue.published_at)
+    issue_farms(connection, forecasts, issue.time, issue.published_at, issue.known_at)
     outcomes = {site.key: "already issued" if site.id in done else "no data" for site in sites}
     return outcomes | {forecast.site.key: "issued" for forecast in batch.forecasts}
 

@@ -16,6 +16,7 @@ from db.sites.registry import Site, get_site
 from flows.models.champions import Networks, attach, load_champions
 from flows.models.rejections import record_rejections
 from flows.power.past_errors import learn_errors
+from flows.power.plants import learn_plant
 from forecasting.clock import CYCLE_DELAY, due_issue, issue_at_or_before, to_hour, to_time
 from forecasting.known import Known
 from forecasting.models.best import Best
@@ -81,11 +82,13 @@ def refit_site(engine: Engine, site: Site, now: datetime, *, first_fit: bool = F
 
     Returns their variables. The old state serves until the new one replaces it; should a cycle pass meanwhile, the
     next catches up. With `first_fit`, variables that have observations but no model get one.
-    A farm's copula is refreshed too.
+    A farm's copula and its plant are refreshed too.
     """
     refitted = _refit_models(engine, site, now, first_fit)
     with logging_faults(f"{site.key}: learning the copula"):
         learn_errors(engine, site, now)
+    with logging_faults(f"{site.key}: learning the plant"):
+        learn_plant(engine, site, now)
     return refitted
 
 

@@ -10,7 +10,10 @@ from pyarrow import csv
 
 from forecasting.clock import Hours, to_times
 from forecasting.distribution import Distribution, quantile_name
+from forecasting.power_quantiles import PowerQuantiles
 from forecasting.verification.calibration import PERCENT_LEVELS
+
+Forecast = Distribution | PowerQuantiles
 
 _OPTIONS = csv.WriteOptions(include_header=False, quoting_style="none")
 
@@ -21,12 +24,12 @@ class ForecastFile:
         self._names = _names(threshold)
         stream.write(",".join(self._names).encode() + b"\n")
 
-    def write(self, issues: Hours, forecast: Distribution) -> None:
+    def write(self, issues: Hours, forecast: Forecast) -> None:
         issue, lead, valid, *numbers = _columns(issues, self._leads, forecast, self._threshold)
         csv.write_csv(pa.table([_iso(issue), lead, _iso(valid), *numbers], names=self._names), self._stream, _OPTIONS)
 
 
-def forecast_frame(issues: Hours, leads: Hours, forecast: Distribution, threshold: float | None) -> pd.DataFrame:
+def forecast_frame(issues: Hours, leads: Hours, forecast: Forecast, threshold: float | None) -> pd.DataFrame:
     """The rows that `ForecastFile` writes."""
     issue, lead, valid, *numbers = _columns(issues, leads, forecast, threshold)
     columns = [to_times(issue).as_unit("us"), lead, to_times(valid).as_unit("us"), *numbers]
@@ -38,7 +41,7 @@ def _names(threshold: float | None) -> list[str]:
     return ["issue_time", "lead_h", "valid_time", "mean", *map(quantile_name, PERCENT_LEVELS), *chance]
 
 
-def _columns(issues: Hours, leads: Hours, forecast: Distribution, threshold: float | None) -> list[NDArray]:
+def _columns(issues: Hours, leads: Hours, forecast: Forecast, threshold: float | None) -> list[NDArray]:
     numbers = [forecast.mean(), *forecast.quantile(PERCENT_LEVELS).astype(np.float32).transpose(2, 0, 1).copy()]
     if threshold is not None:
         numbers.append(forecast.exceedance(threshold))

@@ -9,15 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from forecasting.backtests.replay import Backtest, Receiver, issue_hours
+from forecasting.backtests.forecast_file import Forecast
+from forecasting.backtests.replay import Backtest, issue_hours
 from forecasting.backtests.site_record import SiteRecord, read_site_record, rejection_notes, site_files, site_folders
 from forecasting.clock import HORIZON_H, Hours, to_time, to_times
 from forecasting.errors import InputError, SwellcastError
 from forecasting.known import Known
+from forecasting.products.power.backtest import PowerBacktest
+from forecasting.products.power.devices import unknown_device
+from forecasting.products.power.farm import Farm
 from forecasting.quantities import Variable
 from forecasting.reconstruction.outage import blanked
 from forecasting.reconstruction.outage_backtest import OutageBacktest
 from forecasting.sources.frames import Source
+from forecasting.sources.meters.hourly import hourly_output
+from forecasting.sources.meters.options import MeterOptions
+from forecasting.sources.meters.readings import read_meter
 from forecasting.sources.read_options import ReadOptions
 
 
@@ -75,16 +82,40 @@ def plan_backtest(
     return _through_outages(replay, record, nearby, blanks) if nearby or len(blanks) else replay
 
 
-def score_backtest(
-    replay: Backtest, model: str, receive: Receiver | None, *, has_guidance: bool, warn: Callable[[str], None]
+def power_backtest(
+    sea: Backtest, meter: Sequence[Source], capacity_mw: float, metering: MeterOptions, options: ReadOptions
+) -> PowerBacktest:
+    """Of a plant that is known only by its capacity and its meter."""
+    if isinstance(sea, OutageBacktest):
+        raise SwellcastError("a backtest of power takes no neighbours and no blank spells")
+    farm = Farm(unknown_device(1000 * capacity_mw))
+    return PowerBacktest(sea, farm, metered_hours(meter, capacity_mw, metering, options))
+
+
+def metered_hours(
+    meter: Sequence[Source], capacity_mw: float, metering: MeterOptions, options: ReadOptions
 ) -> pd.DataFrame:
-    for note in rejection_notes(replay.record):
+    """Of the buoy files' options, only those for dates, numbers and zones apply to the meter's too."""
+    shared = ReadOptions(date_order=options.date_order, decimal=options.decimal, timezone=options.timezone)
+    return hourly_output(read_meter(meter, capacity_mw, metering, shared))
+
+
+def score_backtest(
+    replay: Backtest | PowerBacktest,
+    model: str,
+    receive: Callable[[Hours, Forecast], None] | None,
+    *,
+    has_guidance: bool,
+    warn: Callable[[str], None],
+) -> pd.DataFrame:
+    sea, name = (replay, str(replay.variable)) if isinstance(replay, Backtest) else (replay.sea, "meter")
+    for note in rejection_notes(sea.record):
         warn(note)
-    if has_guidance and not replay.is_guided:
-        warn(f"the guidance gives no {replay.variable} in the test period")
+    if has_guidance and not sea.is_guided:
+        warn(f"the guidance gives no {sea.variable} in the test period")
     table = replay.scores(model, receive)
     if table.empty:
-        warn(f"no good {replay.variable} value lies in the test period, so nothing could be scored")
+        warn(f"no good {name} value lies in the test period, so nothing could be scored")
     return table
 
 

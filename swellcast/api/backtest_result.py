@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from forecasting.errors import SwellcastError
-from forecasting.quantities import UNITS, Variable
+from forecasting.quantities import UNITS, Backtested, Variable
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -43,6 +43,7 @@ class BacktestResult:
         if lead_h not in leads:
             raise SwellcastError(f"the backtest has no lead of {lead_h!r} h, only {', '.join(map(str, leads))}")
         rows = self.forecasts[self.forecasts["lead_h"] == lead_h]
+        unit = "MW" if self.variable == Backtested.POWER else UNITS[Variable(self.variable)]
         figure, times = go.Figure(), rows["valid_time"]
         for name, (lower, upper) in _INTERVALS.items():
             edge = {"x": times, "mode": "lines", "line_width": 0, "name": name, "legendgroup": name}
@@ -53,6 +54,6 @@ class BacktestResult:
         return figure.update_traces(marker_size=4).update_layout(
             title=f"{self.model}, {lead_h} h ahead",
             xaxis_title="Valid time (UTC)",
-            yaxis_title=f"{self.variable} ({UNITS[Variable(self.variable)]})",
+            yaxis_title=f"{self.variable} ({unit})",
             template="plotly_white",
         )

@@ -8,17 +8,28 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from forecasting.backtests.forecast_file import forecast_frame
+from forecasting.backtests.forecast_file import Forecast, forecast_frame
+from forecasting.backtests.replay import Backtest
 from forecasting.clock import HORIZON_H, LEADS_H, Hours
-from forecasting.distribution import Distribution
 from forecasting.errors import SwellcastError
 from forecasting.models import model_class
 from forecasting.neural.settings import NetworkSettings
-from forecasting.quantities import Variable
+from forecasting.products.power.backtest import PowerBacktest
+from forecasting.quantities import Backtested
 from forecasting.reconstruction.outage_backtest import spell_hours
 from swellcast.api import arguments
-from swellcast.api.arguments import Duration, Reading, Sources, Time, positive, source_list, utc_time, whole_hours
-from swellcast.api.backtest_plan import plan_backtest, score_backtest
+from swellcast.api.arguments import (
+    Duration,
+    Metering,
+    Reading,
+    Sources,
+    Time,
+    positive,
+    source_list,
+    utc_time,
+    whole_hours,
+)
+from swellcast.api.backtest_plan import plan_backtest, power_backtest, score_backtest
 from swellcast.api.backtest_result import BacktestResult
 
 log = logging.getLogger(__name__)
@@ -45,6 +56,9 @@ def backtest(
     neighbours: Iterable[Sources] = (),
     blanks: Iterable[tuple[Time, Time]] = (),
     fleet: Iterable[str | Path] = (),
+    meter: Sources | None = None,
+    capacity: float | None = None,
+    metering: Metering | None = None,
     **reading: Unpack[Reading],
 ) -> BacktestResult:
     """Forecasts a past period from one buoy's files or data frames, as `swellcast backtest` does.
@@ -53,6 +67,7 @@ def backtest(
     tuning uses only what lies before. `neighbours` has an item for each neighbour, and `blanks` the start and end of
     each spell in which the site's reports are hidden. The model `best` trains networks, and `fleet` names a folder for
     each other site that they should learn from. The model `rls` is far quicker.
+    `variable="power"` takes a `meter` and the plant's `capacity` in MW. `metering` has `read_meter`'s options.
 
     >>> result = swellcast.backtest("buoy.csv", "2024-03-01", "2024-03-02", model="rls", leads=[3, 6])
     >>> list(result.scores.index)
@@ -65,6 +80,9 @@ def backtest(
     if model == "guidance" and not runs:
         raise SwellcastError("the model guidance needs the argument guidance")
     positive("threshold", threshold)
+    wanted, capacity = arguments.choice("variable", variable, Backtested), positive("capacity", capacity)
+    if len({wanted == Backtested.POWER, meter is not None, capacity is not None}) > 1:
+        raise SwellcastError('variable="power", meter and capacity go together')
     NetworkSettings().changed(**(network or {}))
     if isinstance(neighbours, str | pd.DataFrame) or not isinstance(neighbours, Iterable):
         raise SwellcastError("neighbours takes a list, with an item for each neighbour")
@@ -72,7 +90,7 @@ def backtest(
         source_list("paths", paths),
         utc_time(test_from),
         None if test_to is None else utc_time(test_to),
-        variable=arguments.choice("variable", variable, Variable),
+        variable=wanted.of_the_sea,
         leads=_leads(leads),
         every_h=whole_hours("every", every, least=1),
         te_ratio=positive("te_ratio", te_ratio),
@@ -89,13 +107,16 @@ def backtest(
         fleet=[Path(folder) for folder in ([fleet] if isinstance(fleet, str | Path) else fleet)],
     )
     batches = []
+    whole: Backtest | PowerBacktest = replay
+    if meter is not None and capacity:
+        whole = power_backtest(replay, source_list("meter", meter), capacity, *arguments.meter_options(metering or {}))
 
-    def keep(issues: Hours, forecast: Distribution) -> None:
+    def keep(issues: Hours, forecast: Forecast) -> None:
         rows = forecast_frame(issues, replay.leads, forecast, threshold)
-        batches.append(rows.assign(observed=replay.outcomes(issues).ravel()))
+        batches.append(rows.assign(observed=whole.outcomes(issues).ravel()))
 
-    scores = score_backtest(replay, model, keep, has_guidance=bool(runs), warn=log.warning)
-    return BacktestResult(model, str(replay.variable), pd.concat(batches, ignore_index=True), scores)
+    scores = score_backtest(whole, model, keep, has_guidance=bool(runs), warn=log.warning)
+    return BacktestResult(model, str(wanted), pd.concat(batches, ignore_index=True), scores)
 
 
 def _leads(leads: Iterable[Duration] | Duration | None) -> Hours:

@@ -28,6 +28,8 @@ GuidanceOption = Annotated[
     ),
 ]
 AtOption = Annotated[str | None, typer.Option("--at", metavar="LAT,LON", help="The site, for GRIB or NetCDF guidance.")]
+MeterOption = Annotated[list[Path] | None, typer.Option("--meter", metavar="FILE", help="A meter's file; repeatable.")]
+CapacityOption = Annotated[float | None, typer.Option("--capacity", metavar="MW", help="The metered plant's capacity.")]
 SourceOption = Annotated[
     str | None, typer.Option("--source", metavar="NAME", help="The wave model's name, unless a table gives its own.")
 ]

@@ -67,13 +67,18 @@ class Farm:
         period = np.asarray(te) / (self.te_per_tp if self.device.period == "tp" else 1)
         return self.device.power_kw(hs, period) * (self.count * self.availability / 1000)
 
-    def shut_down(self, hs: Floats) -> NDArray[np.bool_]:
-        """Over consecutive hours on the last axis. An hour with no Hs does not count towards a restart."""
+    def shut_down(self, hs: Floats, before: Floats | None = None) -> NDArray[np.bool_]:
+        """Over consecutive hours on the last axis, which follow those `before`. An hour with no Hs is not counted."""
+        restarts_at_once = self.restart_below_m is None and not self.restart_delay_h
+        if before is not None and not restarts_at_once and self.shut_down(before)[-1]:
+            since = before[np.flatnonzero(before > self.stops_above_m)[-1] :]
+            whole = np.concatenate([np.broadcast_to(since, (*hs.shape[:-1], len(since))), hs], axis=-1)
+            return self.shut_down(whole)[..., len(since) :]
         stormy = hs > self.stops_above_m
-        if not stormy.any() or (self.restart_below_m is None and not self.restart_delay_h):
+        if restarts_at_once or not stormy.any():
             return stormy
         calm = hs <= (self.restart_below_m or self.stops_above_m)
-        calm_hours = np.cumsum(calm, axis=-1)
+        calm_hours: Hours = np.cumsum(calm, axis=-1)
         in_a_row = calm_hours - np.maximum.accumulate(calm_hours * (~calm & np.isfinite(hs)), axis=-1)
         place = np.arange(1, hs.shape[-1] + 1)
         last_storm, last_restart = (
@@ -90,6 +95,6 @@ class Farm:
         return under_plans(mw, hours, plans, self.count, self.capacity_mw)
 
     def paths(self, hs: Floats, te: Floats) -> PowerPaths:
-        """From scenarios of the sea, by scenario and LEADS_H, with no plans and no storm before them."""
+        """From scenarios of the sea, by scenario and LEADS_H, with no meter, no plans and no storm before them."""
         hs, te = every_hour(hs), every_hour(te)
         return PowerPaths(self.output_mw(hs, te), self.shut_down(hs), self.capacity_mw)

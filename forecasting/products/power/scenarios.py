@@ -7,19 +7,23 @@ import numpy as np
 from scipy.special import ndtri
 
 from forecasting.distribution import Distribution, Floats
+from forecasting.products.periods import HOURS_AHEAD
+from forecasting.products.power.availability import Plan
 from forecasting.products.power.copula import WIDTH
 from forecasting.products.power.farm import Farm
-from forecasting.products.power.paths import PowerPaths, total
+from forecasting.products.power.paths import PowerPaths, every_hour, total
+from forecasting.products.power.plant.plant import Plant
+from forecasting.products.power.plant.record import FarmRecord
 
 SCENARIOS = 500
-VERSION = "copula.1"
+VERSION = "copula.2"
 _STRATA = ndtri((np.arange(SCENARIOS) + 0.5) / SCENARIOS)
 _SITES_AT_ONCE = 50
 
 
 @dataclass(frozen=True)
 class FarmOutlook:
-    """One issue at one site. `root` is from `copula.site_root`."""
+    """One issue at one site. `root` is from `copula.site_root`. A `plant` takes the matrix's place."""
 
     key: str
     issue_hour: int
@@ -27,11 +31,12 @@ class FarmOutlook:
     hs: Distribution
     te: Distribution
     root: Floats
+    recent: FarmRecord | None = None
+    plans: Sequence[Plan] = ()
+    plant: Plant | None = None
 
     def noise(self) -> Floats:
-        # A seed cannot be negative, as hours before 1970 are.
-        rng = np.random.default_rng([self.issue_hour % 2**32, *self.key.encode()])
-        return rng.standard_normal((SCENARIOS, WIDTH))
+        return self._rng().standard_normal((SCENARIOS, WIDTH))
 
     def sea(self, noise: Floats) -> tuple[Floats, Floats]:
         """Hs and Te by scenario and lead. The copula sets only the ranks: each lead takes every stratum once."""
@@ -40,9 +45,25 @@ class FarmOutlook:
         hs, te = np.hsplit(scores.T, 2)
         return self.hs.at_normal_score(hs), self.te.at_normal_score(te)
 
+    def paths(self, noise: Floats) -> PowerPaths:
+        """The sea is laid on every hour before it is converted, as power jumps at the cut-out."""
+        hs, te = map(every_hour, self.sea(noise))
+        recent = self.recent or FarmRecord(self.issue_hour, *np.full((3, 1), np.nan))
+        shut_down = self.farm.shut_down(hs, before=recent.hs)
+        if self.plant:
+            mw = self.plant.draw_mw(self.farm, recent, self.plans, hs, te, self._rng().spawn(1)[0])
+        else:
+            mw = self.farm.devices_mw(hs, te)
+        mw = self.farm.under(self.plans, mw * ~shut_down, self.issue_hour + HOURS_AHEAD)
+        return PowerPaths(mw, shut_down, self.farm.capacity_mw)
+
+    def _rng(self) -> np.random.Generator:
+        # A seed cannot be negative, as hours before 1970 are.
+        return np.random.default_rng([self.issue_hour % 2**32, *self.key.encode()])
+
 
 def farm_paths(outlook: FarmOutlook) -> PowerPaths:
-    return outlook.farm.paths(*outlook.sea(outlook.noise()))
+    return outlook.paths(outlook.noise())
 
 
 def portfolio_paths(members: Sequence[FarmOutlook], between: Floats) -> PowerPaths:
@@ -58,4 +79,4 @@ def _joint_paths(members: Sequence[FarmOutlook], between: Floats) -> Iterator[Po
         some = slice(start, start + _SITES_AT_ONCE)
         mixed = np.tensordot(between.T[some].astype(np.float32), noise, axes=1)
         for member, own in zip(members[some], mixed, strict=True):
-            yield member.farm.paths(*member.sea(own))
+            yield member.paths(own)

@@ -8,10 +8,21 @@ from typing import Annotated
 
 import typer
 
-from forecasting.quantities import Variable
+from forecasting.errors import SwellcastError
+from forecasting.quantities import Backtested
+from forecasting.sources.meters.options import MeterOptions
 from forecasting.sources.read_options import ReadOptions
 from swellcast.cli.output import replacing, say
-from swellcast.cli.read_options import AtOption, GuidanceOption, RunTimeOption, SourceOption, reads_buoy_files
+from swellcast.cli.read_options import (
+    AtOption,
+    CapacityOption,
+    GuidanceOption,
+    MeterOption,
+    RunTimeOption,
+    SourceOption,
+    reads_buoy_files,
+    reads_meter_files,
+)
 from swellcast.cli.verification import backtest_sites
 
 app = typer.Typer()
@@ -20,6 +31,7 @@ app.add_typer(backtest_sites.app)
 
 @app.command()
 @reads_buoy_files
+@reads_meter_files
 def backtest(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Buoy files of one site.")],
     test_from: Annotated[str, typer.Option(metavar="DATE", help="The first issue time. Tuning uses what lies before.")],
@@ -30,7 +42,7 @@ def backtest(
     guidance: GuidanceOption = None,
     at: AtOption = None,
     guidance_delay: Annotated[str, typer.Option(metavar="HOURS", help="From a run's start until it is known.")] = "8h",
-    variable: Variable = Variable.HS,
+    variable: Backtested = Backtested.HS,
     model: Annotated[str, typer.Option(metavar="NAME", help="A wrong name lists the models.")] = "best",
     te_ratio: Annotated[
         float | None, typer.Option(metavar="R", help="Te over APD, where there are no spectra.")
@@ -59,14 +71,17 @@ def backtest(
         list[Path] | None,
         typer.Option(metavar="FOLDER", help="Another site's files, which the networks train on too; repeatable."),
     ] = None,
+    meter: MeterOption = None,
+    capacity: CapacityOption = None,
     *,
     reading: ReadOptions,
+    metering: MeterOptions,
 ) -> None:
     """Forecast a past period from buoy files, and print scores by lead beside the baselines as CSV."""
     from forecasting.backtests.forecast_file import ForecastFile
     from forecasting.clock import parse_time
     from forecasting.sources.guidance.grib_cells import parse_point
-    from swellcast.api.backtest_plan import plan_backtest, score_backtest
+    from swellcast.api.backtest_plan import plan_backtest, power_backtest, score_backtest
     from swellcast.cli.arguments import (
         check_model,
         check_positive,
@@ -82,14 +97,19 @@ def backtest(
     check_model(model, guidance)
     check_positive("--te-ratio", te_ratio)
     check_positive("--threshold", threshold)
+    check_positive("--capacity", capacity)
+    if len({variable == Backtested.POWER, bool(meter), capacity is not None}) > 1:
+        raise SwellcastError("--variable power, --meter FILE and --capacity MW go together")
     blanks, nearby = parse_blanks(blank or ()), neighbour_files(neighbour or ())
     others = [path for folder in fleet or () for path in folder.rglob("*")]
-    refuse_overwrite(out, [*files, *others, *(guidance or []), *(path for group in nearby for path in group)])
+    refuse_overwrite(
+        out, [*files, *others, *(guidance or []), *(meter or []), *(path for group in nearby for path in group)]
+    )
     replay = plan_backtest(
         files,
         parse_time(test_from),
         parse_time(test_to) if test_to else None,
-        variable=variable,
+        variable=variable.of_the_sea,
         leads=parse_leads(leads),
         every_h=parse_hours("--every", every, least=1),
         te_ratio=te_ratio,
@@ -107,8 +127,9 @@ def backtest(
     )
     with showing_log(), ExitStack() as stack:
         replay = replace(replay, progress=stack.enter_context(progress(f"Backtest of {model}")))
+        whole = power_backtest(replay, meter, capacity, metering, reading) if meter and capacity else replay
         write = ForecastFile(stack.enter_context(replacing(out)), replay.leads, threshold).write if out else None
         table = score_backtest(
-            replay, model, write, has_guidance=bool(guidance), warn=lambda text: say(f"warning: {text}")
+            whole, model, write, has_guidance=bool(guidance), warn=lambda text: say(f"warning: {text}")
         )
     table.to_csv(sys.stdout, float_format="%.4g", lineterminator="\n")

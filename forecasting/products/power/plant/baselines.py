@@ -5,7 +5,7 @@ import numpy as np
 from forecasting.clock import Hours
 from forecasting.distribution import Floats
 from forecasting.known import USEFUL_REPORT_H
-from forecasting.products.power.quantiles import PowerQuantiles
+from forecasting.power_quantiles import PowerQuantiles
 
 CLIMATE_H = 90 * 24
 ANALOGUES = 300

@@ -9,6 +9,7 @@ import pandas as pd
 from db.forecasts.members import Basis
 from db.power.output import OutputSource
 from db.power.plans import PlanRecord
+from forecasting.products.power.farm import Farm
 
 OBSERVED_NAMES = {
     OutputSource.METER: "Meter",
@@ -53,14 +54,16 @@ def shown_plans(records: Sequence[PlanRecord], bases: Mapping[str, Basis], *, na
     return shown
 
 
-def basis_sentence(keys: Collection[str], bases: Mapping[str, Basis], metered: Collection[str]) -> str:
-    learned = sorted(key for key in keys if key in bases and bases[key].learned)
-    if len(keys) == 1 and learned:
+def basis_sentence(farms: Mapping[str, Farm], bases: Mapping[str, Basis], metered: Collection[str]) -> str:
+    learned = sorted(key for key in farms if key in bases and bases[key].learned)
+    if unknown := sorted(key for key, farm in farms.items() if key not in learned and not farm.device.has_matrix):
+        return f"At {', '.join(unknown)} there is no matrix, and nothing has been learned from a meter yet."
+    if len(farms) == 1 and learned:
         return "This forecast is learned from the farm's meter."
-    if len(keys) == 1:
+    if len(farms) == 1:
         why = "It has not learned from the meter yet." if metered else "The farm has no meter readings."
         return f"This forecast comes from the farm's power matrix. {why}"
-    if len(learned) in (0, len(keys)):
+    if len(learned) in (0, len(farms)):
         origin = "is learned from the meters" if learned else "comes from the power matrices"
         return f"This forecast {origin} of all its farms."
     names = ", ".join(learned) if len(learned) <= _NAMED else f"{len(learned)} farms"

@@ -120,7 +120,7 @@ def test_one_farm_follows_its_meter_and_drops_for_an_outage_and_the_charts_show_
     for view, name in ((farm, "Meter"), (coast, "Meter at 1 of 3 farms")):
         chart = fan_chart(view, "UTC", 48, 1.0)
         assert len(next(trace for trace in chart.data if trace.name == name).y) > 12
-        assert any("30 units out" in (shape.label.text or "") for shape in chart.layout.shapes)
+        assert any("30 units out" in (shape.label.text or "").replace("<br>", " ") for shape in chart.layout.shapes)
         assert "learned from the" in view.plant.basis
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from forecasting.distribution import Floats
+from forecasting.sources.meters.hourly import MIN_COVER
 
 # As for a meter's hours.
-_MIN_COVER = 0.75
 
 
 def period_means(readings: pd.DataFrame, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> Floats:
@@ -27,5 +27,5 @@ def period_means(readings: pd.DataFrame, starts: pd.DatetimeIndex, ends: pd.Date
         return np.asarray(np.interp(high, bounds, running) - np.interp(low, bounds, running))
 
     seconds = within_periods((end - start).astype(np.float64))
-    covered = np.where(seconds >= _MIN_COVER * (high - low), seconds, np.nan)
+    covered = np.where(seconds >= MIN_COVER * (high - low), seconds, np.nan)
     return np.asarray(np.maximum(within_periods(good["mw"].to_numpy(float) * (end - start)) / covered, 0))

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from forecasting.distribution import Distribution, Floats
 from forecasting.products.periods import HOURS_AHEAD
@@ -17,7 +16,7 @@ from forecasting.products.power.plant.record import FarmRecord
 
 SCENARIOS = 500
 VERSION = "copula.2"
-_STRATA = ndtri((np.arange(SCENARIOS) + 0.5) / SCENARIOS)
+_STRATA = (np.arange(SCENARIOS) + 0.5) / SCENARIOS
 _SITES_AT_ONCE = 50
 
 
@@ -40,10 +39,10 @@ class FarmOutlook:
 
     def sea(self, noise: Floats) -> tuple[Floats, Floats]:
         """Hs and Te by scenario and lead. The copula sets only the ranks: each lead takes every stratum once."""
-        scores = np.empty((WIDTH, SCENARIOS))
-        np.put_along_axis(scores, np.argsort(self.root.T @ noise.T, axis=1), _STRATA, axis=1)
-        hs, te = np.hsplit(scores.T, 2)
-        return self.hs.at_normal_score(hs), self.te.at_normal_score(te)
+        values, ranked = np.empty((WIDTH, SCENARIOS)), np.vstack([self.hs.quantile(_STRATA), self.te.quantile(_STRATA)])
+        np.put_along_axis(values, np.argsort(self.root.T @ noise.T, axis=1), ranked, axis=1)
+        hs, te = np.hsplit(values.T, 2)
+        return hs, te
 
     def paths(self, noise: Floats) -> PowerPaths:
         """The sea is laid on every hour before it is converted, as power jumps at the cut-out."""

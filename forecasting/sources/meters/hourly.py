@@ -6,7 +6,7 @@ import pandas as pd
 from forecasting.clock import CYCLE_DELAY
 
 _HOUR_S = 3600
-_MIN_COVER = 0.75
+MIN_COVER = 0.75
 
 
 def hourly_output(readings: pd.DataFrame) -> pd.DataFrame:
@@ -24,6 +24,6 @@ def hourly_output(readings: pd.DataFrame) -> pd.DataFrame:
     shares = seconds / _HOUR_S
     cover = np.bincount(places, seconds[counts], len(hours)) / _HOUR_S
     mw = np.bincount(places, (shares * good["mw"].to_numpy(float)[:, None])[counts], len(hours)) / cover
-    kept = cover >= _MIN_COVER
+    kept = cover >= MIN_COVER
     times = pd.DatetimeIndex(hours[kept].astype("datetime64[s]"), tz="UTC").as_unit("us")
     return pd.DataFrame({"time": times, "mw": mw[kept].round(9)})

@@ -36,9 +36,10 @@ def smoothed(values: Floats, time_h: float) -> Floats:
 
 
 def look_up(surfaces: Floats, log_hs: Floats, log_te: Floats) -> Floats:
-    """Bilinear, in each of the surfaces on the first axis."""
-    corners = _corners(log_hs, log_te, _FINE_HS, _FINE_TE)
-    return np.array([sum(share * surface.take(place) for place, share in corners) for surface in surfaces])
+    """Bilinear, in each of the surfaces on the first axis. In single precision, which halves a forecast's time."""
+    corners = _corners(log_hs.astype(np.float32), log_te.astype(np.float32), _FINE_HS, _FINE_TE)
+    tables = surfaces.astype(np.float32)
+    return np.array([sum(share * table.take(place) for place, share in corners) for table in tables])
 
 
 @dataclass(frozen=True)
@@ -97,13 +98,13 @@ def _plain_rise(hs: Floats) -> Floats:
 def _corners(log_hs: Floats, log_te: Floats, rows: Floats, columns: Floats) -> list[tuple[NDArray[np.intp], Floats]]:
     """The four grid points around each sea state, as flat places with their shares."""
 
-    def cell(values: Floats, axis: Floats) -> tuple[NDArray[np.intp], Floats]:
-        place = np.clip((values - axis[0]) / (axis[1] - axis[0]), 0, len(axis) - 1.001)
-        low = place.astype(np.intp)
+    def cell(values: Floats, axis: Floats) -> tuple[Floats, Floats]:
+        place = np.clip((values - float(axis[0])) / float(axis[1] - axis[0]), 0, len(axis) - 1.001)
+        low = np.floor(place)
         return low, place - low
 
     (row, down), (column, across) = cell(log_hs, rows), cell(log_te, columns)
-    first, both = row * len(columns) + column, down * across
+    first, both = (row * len(columns) + column).astype(np.intp), down * across
     return [
         (first, 1 - down - across + both),
         (first + 1, across - both),

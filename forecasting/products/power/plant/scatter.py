@@ -23,6 +23,8 @@ _TIDE_H, _TIDE_DECAY_H = 12.42, 30
 _PRIOR_SHARES = np.array([0.15, 0.15, 0.25, 0.25, 0.2, 0.0])
 # A reading of zero in a calm only bounds the departure, so it counts as this noisy.
 _CALM_VARIANCE = 0.2
+# Older readings add little, and the cost grows with the cube of their number.
+_MOST_READINGS = 120
 
 
 def mean_below_zero(response: Floats, sd: Floats | float) -> Floats:
@@ -62,7 +64,7 @@ class Scatter:
 
         `past` and `ahead` each hold the response and how unsure it is. `read` is NaN where the meter tells nothing.
         """
-        seen = np.flatnonzero(np.isfinite(read))
+        seen = np.flatnonzero(np.isfinite(read))[-_MOST_READINGS:]
         (response, unsure), calm = past[:, seen], read[seen] <= 0
         sd, count = self.sd_at(response), len(seen)
         departures = np.where(calm, mean_below_zero(response, sd), read[seen]) - response
@@ -74,7 +76,8 @@ class Scatter:
         known = solve_triangular(root[:count, :count], (np.stack([departures, unsure]) / sd).T, lower=True)
         expected, carried = (root[count:, :count] @ known).T
         error = rng.standard_normal((ahead.shape[1], 1))
-        scores = expected - carried * error + rng.standard_normal(ahead.shape[1:]) @ root[count:, count:].T
+        noise = rng.standard_normal(ahead.shape[1:], dtype=np.float32) @ root[count:, count:].T.astype(np.float32)
+        scores = expected - carried * error + noise
         return np.asarray(ahead[0] + ahead[1] * error + self.sd_at(ahead[0]) * scores)
 
 

@@ -1,0 +1,8 @@
+"""Accounts of an OpenID Connect provider."""
+
+revision = "0018"
+down_revision = "0017"
+
+
+def upgrade() -> None:
+    pass

@@ -1,0 +1,8 @@
+"""What each source skipped and flagged."""
+
+revision = "0020"
+down_revision = "0019"
+
+
+def upgrade() -> None:
+    pass

@@ -16,7 +16,7 @@ from db.sites.registry import Site, add_site
 from flows.inputs.importing import store_history
 from flows.power.issuing import issue_portfolio
 from flows.verification.scoring import run_verification
-from forecasting.clock import LEADS_H, due_issue, utc_now
+from forecasting.clock import HORIZON_H, due_issue, utc_now
 from forecasting.products.power.devices import generic_device
 from forecasting.products.power.farm import Farm
 from forecasting.simulation import SimulatedSea
@@ -27,7 +27,7 @@ from swellcast.cli.settings import Settings
 SITES, DAYS, PORTFOLIO_SITES = 100, 90, 10
 _SEA = SimulatedSea(1, pd.Timestamp("2026-01-01T00Z"))
 # Whole scenarios for every issue would take 10 GB, in rows that no page reads.
-_OLD_PATH_BYTES = 10 * 2 * len(LEADS_H)
+_OLD_PATH_BYTES = 2 + 10 * 2 * HORIZON_H
 
 
 def fill(settings: Settings) -> list[Site]:

@@ -18,11 +18,11 @@ from db.access.users import Role
 from db.forecasts.power import PowerSummary
 from db.power.portfolios import Target
 from db.sites.registry import Site
+from forecasting.products.alert_conditions import Condition, Kind
 
 DAY_H = 24
 
 _NAMED = 5
-_SYMBOLS = {"hs": "Hs", "te": "Te", "flux": "Flux", "power": "Power"}
 _SITE_COLUMNS = ("Site", "Status", "Input ages", f"Storm risk, {STORM_H} h", "Energy, 24 h", "Output, 24 h")
 
 
@@ -66,13 +66,14 @@ def amount(value: float) -> str:
 
 
 def event(alert: Any) -> str:
-    return f"{_SYMBOLS[alert.variable]} ≥ {alert.threshold:.4g} {alert.unit}"
+    return str(Condition.of_alert(alert._asdict()))
 
 
 def _alert(alert: Any, target: Target, page: Page) -> tuple[object, ...]:
     starts = format_age(alert.starts_at, page.now) if alert.starts_at > page.now else "under way"
+    level = {} if Kind(alert.kind).is_of_farms else {f"threshold_{alert.variable}": f"{alert.threshold:.12g}"}
     return (
-        _name(target, variable=alert.variable, **{f"threshold_{alert.variable}": f"{alert.threshold:.12g}"}),
+        _name(target, variable=alert.variable, **level),
         badge(event(alert), "bad"),
         joined(format_time(alert.starts_at, page.zone), note(starts)),
         format_time(alert.ends_at, page.zone),

@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 from sqlalchemy import Connection, Select, func, insert, or_, select, update
 
-from db.alerts.rules import RULE_TERMS, RULES_WITH_TARGETS, Rule, Targets, hold_rule, of_targets
+from db.alerts.rules import KIND_TERMS, RULE_TERMS, RULES_WITH_TARGETS, Rule, Targets, hold_rule, of_targets
 from db.alerts.webhook import queue_message
 from db.bulk import read_frame
 from db.schema import alert_rules, alerts, sites
 from forecasting.clock import iso, to_hour, to_time
 from forecasting.errors import SwellcastError
-from forecasting.products.alerts import SAME_EVENT_H, Ending, Event
+from forecasting.products.alerts import SAME_EVENT_H, Ending, Event, message_type
 from forecasting.products.exceedance.outlook import THRESHOLD_UNITS
 
 _OPEN = alerts.c.closed_at.is_(None)
@@ -69,7 +69,11 @@ def store_event(
     row = connection.execute(_listing(None).where(alerts.c.id == alert_id)).mappings().one()
     data = {name: iso(value) if isinstance(value, datetime) else value for name, value in row.items()}
     queue_message(
-        connection, f"alert.{change}", f"alert/{alert_id}", data | {"unit": THRESHOLD_UNITS[row["variable"]]}, now
+        connection,
+        message_type(rule.kind, change),
+        f"alert/{alert_id}",
+        data | {"unit": THRESHOLD_UNITS[row["variable"]]},
+        now,
     )
     return change
 
@@ -90,7 +94,7 @@ def _listing(targets: Targets | None) -> Select[Any]:
     event = alerts.c["starts_at", "ends_at", "peak_at", "chance", "issue_time", "status"]
     life = alerts.c["opened_at", "closed_at", "ending"]
     simulated = func.coalesce(sites.c.simulated, False).label("simulated")
-    query = select(alerts.c.id, alerts.c.rule_id, *RULE_TERMS, *event, *life, simulated)
+    query = select(alerts.c.id, alerts.c.rule_id, *RULE_TERMS, *event, *life, simulated, *KIND_TERMS)
     query = query.select_from(RULES_WITH_TARGETS.join(alerts))
     return query if targets is None else query.where(of_targets(targets))
 
@@ -98,4 +102,4 @@ def _listing(targets: Targets | None) -> Select[Any]:
 def _frame(connection: Connection, query: Select[Any]) -> pd.DataFrame:
     frame = read_frame(connection, query)
     frame.insert(5, "unit", frame["variable"].map(THRESHOLD_UNITS))
-    return frame
+    return frame.astype({"ramp_h": "Int64"})

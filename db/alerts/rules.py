@@ -1,7 +1,8 @@
 """What users want to be warned of."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
 
@@ -9,12 +10,15 @@ from sqlalchemy import ColumnElement, Connection, FromClause, Select, func, or_,
 from sqlalchemy.dialects.postgresql import insert
 
 from db.forecasts.exceedance import check_target
+from db.power.farms import get_farm
 from db.power.portfolios import Portfolio, Target
 from db.schema import alert_rules, portfolios, sites
 from db.sites.registry import Site
 from forecasting.clock import HORIZON_H
 from forecasting.errors import SwellcastError
-from forecasting.products.exceedance.outlook import Outlook, checked_threshold
+from forecasting.products.alert_conditions import Condition, Kind, checked_kind
+from forecasting.products.exceedance.outlook import Outlook
+from forecasting.products.trading.request import Quantity
 
 Targets = Sequence[Target]
 
@@ -25,21 +29,30 @@ RULE_TERMS = (
     func.coalesce(sites.c.key, portfolios.c.key).label("target"),
     *alert_rules.c["variable", "threshold", "probability", "horizon_h"],
 )
+# They come last in every listing, so that the released columns keep their places.
+KIND_TERMS = tuple(alert_rules.c["kind", "ramp_h", "direction"])
 
 
 @dataclass(frozen=True)
 class Rule:
-    """Warn when, in some hour within the horizon, the chance of the threshold or more reaches the probability."""
+    """Warn when, in some hour within the horizon, the chance of the condition reaches the probability."""
 
     id: int
     target: str
     variable: str
-    threshold: float
+    threshold: float | None
     probability: float
     horizon_h: int
     created_by: str
     checked_issue: datetime | None
     checked_revision: int | None
+    kind: str = Kind.ABOVE.value
+    ramp_h: int | None = None
+    direction: str | None = None
+
+    @property
+    def condition(self) -> Condition:
+        return Condition(self.kind, self.variable, self.threshold, self.ramp_h, self.direction)
 
     def has_seen(self, outlook: Outlook) -> bool:
         checked = (self.checked_issue, self.checked_revision)
@@ -49,21 +62,31 @@ class Rule:
 def add_rule(
     connection: Connection,
     target: Target,
-    variable: str,
-    threshold: float,
+    variable: str | None,
+    threshold: float | None,
     probability: float,
     horizon_h: int,
     actor: str,
+    *,
+    kind: str = Kind.ABOVE,
+    ramp_h: int | None = None,
+    direction: str | None = None,
 ) -> Rule:
     """Or the rule that says the same already."""
     if not 0 < probability <= 1:
         raise SwellcastError(f"a probability is above 0 and at most 1, such as 0.3 for 30 %, not {probability:g}")
     if not 1 <= horizon_h <= HORIZON_H:
         raise SwellcastError(f"a horizon is from 1 to {HORIZON_H} h, not {horizon_h}")
+    kind = checked_kind(kind)
+    quantity = check_target(connection, target, variable or (Quantity.POWER if kind.is_of_farms else None))
+    condition = Condition.checked(kind, quantity.value, threshold, ramp_h, direction)
+    if kind == Kind.SHUT_DOWN:
+        farms = [get_farm(connection, site) for site in ([target] if isinstance(target, Site) else target.sites)]
+        if all(math.isinf(farm.stops_above_m) for farm in farms):
+            raise SwellcastError(f"no height stops {target.key}; `swellcast farm set --cut-out` gives a farm one")
     terms = {
         "site_id" if isinstance(target, Site) else "portfolio_id": target.id,
-        "variable": check_target(connection, target, variable).value,
-        "threshold": checked_threshold(threshold),
+        **asdict(condition),
         "probability": probability,
         "horizon_h": horizon_h,
     }
@@ -97,5 +120,6 @@ def of_targets(targets: Targets) -> ColumnElement[bool]:
 
 
 def _rules() -> Select[*tuple[Any, ...]]:
-    query = select(alert_rules.c.id, *RULE_TERMS, *alert_rules.c["created_by", "checked_issue", "checked_revision"])
+    record = alert_rules.c["created_by", "checked_issue", "checked_revision"]
+    query = select(alert_rules.c.id, *RULE_TERMS, *record, *KIND_TERMS)
     return query.select_from(RULES_WITH_TARGETS).where(alert_rules.c.removed_at.is_(None))

@@ -11,13 +11,16 @@ from sqlalchemy import Connection, Engine
 from db.alerts.events import recent_events, store_event
 from db.alerts.rules import Rule, add_rule, hold_rule, list_rules, mark_checked
 from db.forecasts.exceedance import latest_outlook, refresh_thresholds
+from db.forecasts.power import power_header
 from db.lost_connection import logging_faults
-from db.power.portfolios import find_target
+from db.power.portfolios import Portfolio, find_target
 from db.sites.registry import Site, list_sites
 from flows.alerts.delivery import deliver
 from flows.settings import FlowSettings
 from forecasting.clock import CYCLE_H, Clock, due_issue, to_hour, utc_now
+from forecasting.products.alert_conditions import Kind
 from forecasting.products.alerts import QUIET_H, Ending, follow_events
+from forecasting.products.exceedance.outlook import Outlook
 from forecasting.webhook import TIMEOUT_S
 
 log = logging.getLogger(__name__)
@@ -52,8 +55,18 @@ def _is_current(issue_time: pd.Timestamp, now: pd.Timestamp) -> bool:
     return issue_time >= due_issue(now) - timedelta(hours=CYCLE_H)
 
 
+def _outlook(connection: Connection, rule: Rule) -> Outlook | None:
+    target = find_target(connection, rule.target)
+    outlook = latest_outlook(connection, target, rule.variable)
+    if outlook and rule.kind == Kind.BELOW and isinstance(target, Portfolio):
+        # A total that lacks a site is low for no reason at sea.
+        header = power_header(connection, target, outlook.issue_time)
+        return None if header and header.missing else outlook
+    return outlook
+
+
 def _check(connection: Connection, rule: Rule, now: pd.Timestamp) -> None:
-    outlook = latest_outlook(connection, find_target(connection, rule.target), rule.variable)
+    outlook = _outlook(connection, rule)
     before, status = recent_events(connection, rule, now), None
     if outlook is None or not _is_current(outlook.issue_time, now):
         # With no fresh forecast, only the passing of its time ends an alert.
@@ -63,10 +76,10 @@ def _check(connection: Connection, rule: Rule, now: pd.Timestamp) -> None:
         return
     else:
         issue, status = to_hour(outlook.issue_time), outlook.status
-        ahead = issue + outlook.leads > to_hour(now)
-        leads, chances = outlook.leads[ahead], outlook.chances(rule.threshold)[ahead]
-        after = follow_events(before, issue, leads, chances, rule.probability, rule.horizon_h)
+        leads, chances = rule.condition.chances(outlook)
+        ahead = issue + leads > to_hour(now)
+        after = follow_events(before, issue, leads[ahead], chances[ahead], rule.probability, rule.horizon_h)
         mark_checked(connection, rule, outlook)
     for event, was in zip_longest(after, before):
         if event != was and (change := store_event(connection, rule, was, event, now, status)):
-            log.info("Alert %s at %s: %s of %g or more", change, rule.target, rule.variable, rule.threshold)
+            log.info("Alert %s at %s: %s", change, rule.target, rule.condition)

@@ -1,13 +1,15 @@
 """From each cycle's chances to events: one alert for a storm, however many forecasts see it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
-from forecasting.clock import Hours
+from forecasting.clock import Hours, parse_time
 from forecasting.distribution import Floats
+from forecasting.products.alert_conditions import Condition, Kind
 
 # An event opens at the rule's probability and lasts while the chance keeps this share of it.
 HOLD_SHARE = 0.5
@@ -21,6 +23,18 @@ class Ending(StrEnum):
     PASSED = "passed"
     WITHDRAWN = "withdrawn"
     RULE_REMOVED = "rule_removed"
+
+
+_ENDINGS = {
+    Ending.PASSED: "Its time has passed.",
+    Ending.WITHDRAWN: "The forecasts no longer show it.",
+    Ending.RULE_REMOVED: "Its rule was removed.",
+}
+_INPUTS = {
+    "no_buoy": "The buoy is silent, so the forecast is less certain.",
+    "no_guidance": "There is no recent wave-model run, so the forecast is less certain.",
+    "climatology": "Recent inputs are missing, so the forecast is much less certain.",
+}
 
 
 @dataclass(frozen=True)
@@ -59,6 +73,33 @@ def follow_events(
         elif fires:
             new.append(_event_seen(issue, hours[spell], chances[spell]))
     return [_advanced(each, issue, hours[owners == n], chances[owners == n]) for n, each in enumerate(events)] + new
+
+
+def message_type(kind: str, change: str) -> str:
+    """A receiver may take every `alert.` message for an exceedance, so each other kind has types of its own."""
+    return f"{'alert' if kind == Kind.ABOVE else kind}.{change}"
+
+
+def describe(body: Mapping[str, Any]) -> tuple[str, str]:
+    """A title and a few plain sentences for an alert's message. Neither is escaped."""
+    alert, change = body["data"], body["type"].rpartition(".")[2]
+    label = "[Simulated] " if alert["simulated"] else ""
+    title = f"{label}Alert {change} at {alert['target']}: {Condition.of_alert(alert)}"
+    start, end, peak, issue = (
+        f"{parse_time(alert[name]):%a %d %b %H:%M} UTC" for name in ("starts_at", "ends_at", "peak_at", "issue_time")
+    )
+    if alert["ending"]:
+        sentences = [f"The alert for {start} to {end} is closed.", _ENDINGS[alert["ending"]]]
+    else:
+        chance = "over 99" if alert["chance"] > 0.99 else f"{alert['chance'] * 100:.0f}"
+        sentences = [
+            f"The forecast of {issue} shows a risk from {start} to {end}.",
+            f"The chance is highest on {peak}, at {chance} %.",
+            _INPUTS.get(alert["status"], ""),
+        ]
+    if alert["simulated"]:
+        sentences.append("The sea is simulated: nothing here was measured.")
+    return title, " ".join(filter(None, sentences))
 
 
 def _event_seen(issue: int, hours: Hours, chances: Floats) -> Event:

@@ -160,7 +160,7 @@ class Client:
         0  demo1        0.5    m
         """
         query = {"target": target, "state": state, "limit": limit}
-        return self._ask("/alerts", lambda content: typed_frame(loads(content), responses.ALERTS), query)
+        return self._ask("/alerts", lambda content: responses.alerts_frame(loads(content)), query)
 
     def push(self, site: str, reports: pd.DataFrame | str | os.PathLike[str], **reading: Unpack[Reading]) -> Receipt:
         """With a write token: sends a site's buoy reports, as a data frame or file that `swellcast.read` takes.

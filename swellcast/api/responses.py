@@ -28,7 +28,7 @@ ALERTS = {
     **{"id": "int64", "rule_id": "int64", "target": "str", "variable": "str", "threshold": "float64", "unit": "str"},
     **{"probability": "float64", "horizon_h": "int64", "starts_at": _UTC, "ends_at": _UTC, "peak_at": _UTC},
     **{"chance": "float64", "issue_time": _UTC, "status": "str", "opened_at": _UTC, "closed_at": _UTC},
-    **{"ending": "str", "simulated": "bool"},
+    **{"ending": "str", "simulated": "bool", "kind": "str", "ramp_h": "Int64", "direction": "str"},
 }
 PLANS = {
     **{"id": "int64", "site": "str", "start": _UTC, "end": _UTC, "units_out": "Int64", "cap_mw": "float64"},
@@ -107,6 +107,12 @@ def typed_frame(rows: Sequence[Mapping[str, Any]], types: Mapping[str, str]) -> 
 def targets_frame(rows: Sequence[Mapping[str, Any]], types: Mapping[str, str]) -> pd.DataFrame:
     """Of sites or portfolios. An older server names no market."""
     return typed_frame([{**row, "market": row.get("market")} for row in rows], types)
+
+
+def alerts_frame(rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """An older server has one kind of rule, and does not name it."""
+    kinds = {"kind": "above", "ramp_h": None, "direction": None}
+    return typed_frame([{**row, **{name: row.get(name, old) for name, old in kinds.items()}} for row in rows], ALERTS)
 
 
 def chances_frame(answer: Mapping[str, Any]) -> pd.DataFrame:

@@ -25,6 +25,15 @@ def add(
     threshold: ThresholdOption = None,
     probability: Annotated[float, typer.Option(metavar="P", help="The chance that opens an alert.")] = 0.5,
     horizon: Annotated[str, typer.Option(metavar="HOURS", help="How far ahead to look.")] = "48h",
+    kind: Annotated[
+        str, typer.Option(metavar="NAME", help="above, below, ramp or shut_down. Below and ramp need --threshold.")
+    ] = "above",
+    within: Annotated[
+        str | None, typer.Option(metavar="HOURS", help="The longest that a ramp may take.", show_default="3h")
+    ] = None,
+    direction: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of a ramp: up, down or either.", show_default="either")
+    ] = None,
 ) -> None:
     """Add a rule, and hold it against the current forecast at once."""
     from db.alerts.rules import add_rule
@@ -34,17 +43,18 @@ def add(
     from flows.alerts.delivery import deliver
     from flows.alerts.rules import check_rules
     from forecasting.clock import utc_now
-    from forecasting.products.exceedance.outlook import THRESHOLD_UNITS
+    from forecasting.products.alert_conditions import Kind
     from swellcast.cli.arguments import parse_hours
 
+    ramp_h = None if within is None else parse_hours("--within", within, least=1)
     horizon_h, engine = parse_hours("--horizon", horizon, least=1), connect()
     with engine.begin() as connection:
         target = find_target(connection, key)
-        quantity = check_target(connection, target, variable)
-        if threshold is None:
-            threshold = default_threshold(connection, target, quantity, utc_now())
-        rule = add_rule(connection, target, quantity, threshold, probability, horizon_h, command_actor())
-    event = f"{quantity} of {threshold:g} {THRESHOLD_UNITS[quantity]} or more at {target.key}"
+        if threshold is None and kind == Kind.ABOVE:
+            threshold = default_threshold(connection, target, check_target(connection, target, variable), utc_now())
+        terms = variable, threshold, probability, horizon_h
+        rule = add_rule(connection, target, *terms, command_actor(), kind=kind, ramp_h=ramp_h, direction=direction)
+    event = f"{rule.condition} at {target.key}"
     say(f"Rule {rule.id}: {event}, with a chance of {probability:g} or more within {horizon_h} h")
     with showing_log():
         check_rules(engine)

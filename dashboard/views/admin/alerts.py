@@ -1,11 +1,13 @@
 """What are we warned of, and do the warnings get out?"""
 
+from typing import Any
+
 import pandas as pd
 import streamlit as st
 
 from dashboard.forms.changes import change, confirmed, done, refusals, show_outcome
 from dashboard.operators.tables import say_no_sites
-from dashboard.shell.controls import target_label
+from dashboard.shell.controls import choose, target_label
 from dashboard.shell.markup import badge, show_table
 from dashboard.shell.page import Page
 from dashboard.shell.text import format_time, plain
@@ -14,9 +16,13 @@ from db.alerts.events import active_alerts, remove_rule
 from db.alerts.rules import Rule, add_rule, list_rules
 from db.power.portfolios import Target
 from forecasting.clock import HORIZON_H
+from forecasting.products.alert_conditions import DIRECTIONS, MAX_RAMP_H, Kind
 from forecasting.products.exceedance.outlook import THRESHOLD_UNITS
+from forecasting.products.power.risk import RAMP_H
 from forecasting.products.trading.request import Quantity
 from forecasting.webhook import post_test
+
+_KINDS = {Kind.ABOVE: "Above", Kind.BELOW: "Below", Kind.RAMP: "Ramp", Kind.SHUT_DOWN: "Shut-down"}
 
 
 def show(page: Page) -> None:
@@ -33,8 +39,7 @@ def show(page: Page) -> None:
 
 
 def _terms(rule: Rule) -> str:
-    threshold = f"{rule.threshold:g} {THRESHOLD_UNITS[Quantity(rule.variable)]}"
-    return f"{rule.probability * 100:g} % chance of {rule.variable} ≥ {threshold} within {rule.horizon_h} h"
+    return f"{rule.condition}, {rule.probability * 100:g} % chance within {rule.horizon_h} h"
 
 
 def _rules(page: Page) -> None:
@@ -60,20 +65,33 @@ def _rules(page: Page) -> None:
 def _add(page: Page) -> None:
     every: list[Target] = [*page.sites, *page.portfolios]
     targets = {target.key: target for target in every}
-    variables = {name.value: f"{name} ({unit})" for name, unit in THRESHOLD_UNITS.items()}
+    # Outside the form, whose fields depend on it.
+    kind = choose("Warn of", "kind", _KINDS, format_func=_KINDS.__getitem__, kind="buttons")
     with st.form("rule"), refusals():
         with st.container(horizontal=True):
             key = st.selectbox("Site or portfolio", targets, format_func=lambda k: target_label(targets[k]), width=340)
-            first = list(variables).index(Quantity.HS)
-            variable = st.selectbox("Variable", variables, first, format_func=variables.__getitem__, width=150)
-            threshold = st.number_input("At or above", 0.0, value=4.0, step=0.5, width=150)
-            percent = st.number_input("Chance (%)", 1, 100, 30, width=150)
-            horizon = st.number_input("Within (h)", 1, HORIZON_H, 48, width=150)
+            terms = _condition(kind)
+            terms["probability"] = st.number_input("Chance (%)", 1, 100, 30, width=150) / 100
+            terms["horizon_h"] = st.number_input("Within (h)", 1, HORIZON_H, 48, width=150)
         if st.form_submit_button("Add rule", type="primary"):
-            terms = {"variable": variable, "threshold": threshold, "probability": percent / 100, "horizon_h": horizon}
             with change(page, "alert.add", key, terms) as connection:
-                add_rule(connection, targets[key], variable, threshold, percent / 100, horizon, page.user.name)
+                add_rule(connection, targets[key], actor=page.user.name, **terms)
             done("The rule is checked from the next cycle on.")
+
+
+def _condition(kind: Kind) -> dict[str, Any]:
+    terms: dict[str, Any] = {"kind": kind.value, "variable": Quantity.POWER.value, "threshold": None}
+    if kind == Kind.RAMP:
+        terms["direction"] = st.selectbox("Power", DIRECTIONS, format_func=DIRECTIONS.__getitem__, width=150)
+        terms["threshold"] = st.number_input("By at least (MW)", 0.0, value=1.0, step=0.5, width=150)
+        terms["ramp_h"] = st.number_input("In at most (h)", 1, MAX_RAMP_H, RAMP_H, width=150)
+    elif kind != Kind.SHUT_DOWN:
+        variables = {name.value: f"{name} ({unit})" for name, unit in THRESHOLD_UNITS.items()}
+        first = list(variables).index(Quantity.HS)
+        terms["variable"] = st.selectbox("Variable", variables, first, format_func=variables.__getitem__, width=150)
+        label, usual = ("Below", 1.0) if kind == Kind.BELOW else ("At or above", 4.0)
+        terms["threshold"] = st.number_input(label, 0.0, value=usual, step=0.5, width=150)
+    return terms
 
 
 def _webhook(page: Page) -> None:

@@ -9,12 +9,13 @@ import os
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
 from http.client import HTTPConnection
 from pathlib import Path
 
 import numpy as np
 
-# Python puts this script's folder first, where this file would hide the package of the same name.
+# For the tests' browser helpers, which are not installed.
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from benchmarks.dashboard_fleet import fill
@@ -23,6 +24,7 @@ from db.access.sessions import open_session
 from db.access.tokens import create_token
 from db.access.users import Role, add_user, find_user
 from db.connect import connect
+from forecasting.clock import utc_now
 from swellcast.cli.settings import load_settings
 from swellcast.cli.stack import prefect_server
 from swellcast.cli.stack.ports import LOOPBACK, answers, free_port, http_address
@@ -77,6 +79,12 @@ def time_requests(port: int, token: str, paths: list[str]) -> np.ndarray:
         return 1000 * np.concatenate(list(pool.map(client, range(CLIENTS))))
 
 
+def _each_new(paths: list[str], options: str = "") -> list[str]:
+    """No two are alike, so that every one is rendered."""
+    count = CLIENTS * (REQUESTS_EACH + 1)
+    return [f"{paths[n % len(paths)]}&levels={0.1 + n / 10_000:.4f},0.5,0.9{options}" for n in range(count)]
+
+
 def main(home: Path) -> None:
     settings = load_settings(home=home, database_url=None)
     keys = [site.key for site in fill(settings)]
@@ -92,11 +100,14 @@ def main(home: Path) -> None:
         supervisor.wait_until("dashboard", lambda: answers(f"{address}/_stcore/health"))
         print(f"The server answers {time.perf_counter() - start:.1f} s after its start.\n")
         hs, power = ([f"/api/v1/exports/{key}?variable={name}" for key in keys] for name in ("hs", "power"))
+        day = (utc_now() + timedelta(days=1)).date()
         routes = {
             "Latest CSV, Hs, on a server just started": hs,
             "Latest CSV, power, on a server just started": power,
-            "Other levels, Hs, not rendered ahead": [f"{path}&levels=0.1,0.5,0.9" for path in hs],
-            "Other levels, power, not rendered ahead": [f"{path}&levels=0.1,0.5,0.9" for path in power],
+            "Other levels, Hs": _each_new(hs),
+            "Other levels, power": _each_new(power),
+            "Tomorrow's bid, by the quarter-hour": _each_new(power, f"&market=eu&day={day}&long_cost=10&short_cost=30"),
+            "Five days of reserve, by the quarter-hour": _each_new(power, "&market=eu&reliability=0.95"),
             "Peer: Streamlit's health route": ["/_stcore/health"],
         }
         print(f"| {CLIENTS} clients | Median (ms) | 95th percentile (ms) |\n|---|---|---|")

@@ -16,9 +16,13 @@ class PowerQuantiles:
     values: Floats
 
     @classmethod
-    def from_scenarios(cls, mw: Floats) -> Self:
-        """Scenarios are on the first axis."""
-        return cls(np.sort(np.moveaxis(mw, 0, -1), axis=-1))
+    def from_scenarios(cls, mw: Floats | Self) -> Self:
+        """Scenarios are on the first axis. Those that are sorted already pass as they are."""
+        if isinstance(mw, PowerQuantiles):
+            return mw
+        values = np.array(np.moveaxis(mw, 0, -1), dtype=np.float64, order="C")
+        values.sort()
+        return cls(values)
 
     def __getitem__(self, index: Any) -> Self:
         parts = index if isinstance(index, tuple) else (index,)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
-from sqlalchemy import Engine
+from sqlalchemy import Connection, Engine
 from starlette.requests import HTTPConnection
 
 from dashboard.web.pages import SESSION_COOKIE
@@ -20,6 +20,11 @@ def database(request: HTTPConnection) -> Engine:
     return connect(request.scope["settings"])
 
 
+def without_transaction(request: HTTPConnection) -> Connection:
+    """For statements that each stand alone. It saves two round trips, which is a tenth of a quick request."""
+    return database(request).connect().execution_options(isolation_level="AUTOCOMMIT")
+
+
 def cookie_user(request: HTTPConnection) -> User | None:
     if not (secret := request.cookies.get(SESSION_COOKIE)):
         return None
@@ -29,12 +34,13 @@ def cookie_user(request: HTTPConnection) -> User | None:
 
 def _identified(request: Request, bearer: HTTPAuthorizationCredentials | None) -> User | Writer:
     if bearer:
-        with database(request).begin() as connection:
+        with without_transaction(request) as connection:
             found = token_holder(connection, bearer.credentials)
     else:
         found = cookie_user(request)
     if found is None:
-        cause = "the token is unknown, expired or revoked" if bearer else "send a token as `Authorization: Bearer ...`"
+        dead = "the token is unknown, expired or revoked, or its user has to sign in again"
+        cause = dead if bearer else "send a token as `Authorization: Bearer ...`"
         raise HTTPException(401, cause, {"WWW-Authenticate": "Bearer"})
     return found
 

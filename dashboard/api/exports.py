@@ -10,8 +10,7 @@ import pandas as pd
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel
 
-from dashboard.api.caller import Caller, database
-from dashboard.api.files import issues_of
+from dashboard.api.caller import Caller, without_transaction
 from dashboard.api.links import export_request
 from dashboard.api.queries import ExportQuery, ForecastQuery
 from db.access.forecast_identity import refuse_hidden_members
@@ -51,12 +50,12 @@ class Forecast(BaseModel):
 @router.get("/forecasts/{target}")
 def read_forecast(request: Request, user: Caller, target: str, query: Annotated[ForecastQuery, Query()]) -> Forecast:
     """A site's or portfolio's forecast. Its rows have the columns of the CSV file."""
-    with database(request).connect() as connection:
+    with without_transaction(request) as connection:
         found = visible_target(connection, user, target)
-        made = export(connection, _wanted(found, query))
-        refuse_hidden_members(connection, user, found, issues_of(made))
+        made = export(connection, _wanted(found, query), found)
+        refuse_hidden_members(connection, user, found, made.issues)
         made = made.told_to(visible_keys(connection, user))
-    issue_time, revision = max(issues_of(made))
+    issue_time, revision = max(made.issues)
     about = {"target": found.key, "variable": made.request.variable, "simulated": found.simulated}
     local = {name: iso_times(made.table[name]) for name in ("start_local", "end_local")}
     rows = records(made.table.assign(**local, delivery_day=made.table["delivery_day"].map(str)))
@@ -72,7 +71,7 @@ def download_export(request: Request, user: Caller, target: str, query: Annotate
     """The file that `swellcast export`, `bid` or `reserve` writes. Poll it with If-None-Match."""
     if (query.long_cost is not None or query.short_cost is not None) and user.role == Role.OPERATOR:
         raise HTTPException(403, "bids are for traders and admins")
-    with database(request).connect() as connection:
+    with without_transaction(request) as connection:
         found = visible_target(connection, user, target)
         files, wanted = request.app.state.files, _wanted(found, query)
         file = files.get(connection, found, wanted)

@@ -8,14 +8,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
 from cachetools import LRUCache
 from sqlalchemy import Connection, Engine
 
 from dashboard.settings import DashboardSettings
 from db.access.forecast_identity import Identity, sole_forecast
 from db.connect import connect
-from db.forecasts.exports import Export, export
+from db.forecasts.exports import export
 from db.forecasts.summaries import newest_issues
 from db.lost_connection import DATABASE_DOWN
 from db.power.markets import calendar_for
@@ -60,11 +59,9 @@ class Files:
         with self._lock:
             file = self._files.get(key)
         if file is None:
-            made = export(connection, request).told_to(visible)
+            made = export(connection, request, target).told_to(visible)
             etag = f'"{hashlib.sha256(made.content).hexdigest()[:32]}"'
-            file = File(
-                made.content, made.media_type, made.file_name, etag, issues_of(made), any(made.table["neighbours"])
-            )
+            file = File(made.content, made.media_type, made.file_name, etag, made.issues, made.names_neighbours)
             # A newer forecast may have come out since its identity was read.
             if file.issues == {identity}:
                 with self._lock:
@@ -108,8 +105,3 @@ class Files:
                 _log.exception("Could not prepare an export")
             self._serving.set()
             self._stopping.wait(_LOOK_EVERY_S)
-
-
-def issues_of(made: Export) -> frozenset[Identity]:
-    pairs = set(zip(made.table["issue_time"], made.table["revision"], strict=True))
-    return frozenset((issue.to_pydatetime(), int(revision)) for issue, revision in pairs if pd.notna(issue))

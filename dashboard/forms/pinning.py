@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 import pandas as pd
 from sqlalchemy import Connection
 
-from dashboard.api.files import issues_of
 from dashboard.api.links import export_path
 from db.access.forecast_identity import refuse_hidden_members
 from db.access.users import User, visible_keys, visible_target
@@ -27,7 +26,7 @@ def pinned_export(connection: Connection, user: User, request: ExportRequest, no
             pin["known_at"] = made.table["published_at"].max().to_pydatetime()
             pin |= {"issue_time": last["issue_time"].to_pydatetime(), "revision": int(last["revision"])}
         made = export(connection, request.model_copy(update=pin))
-    refuse_hidden_members(connection, user, target, issues_of(made))
+    refuse_hidden_members(connection, user, target, made.issues)
     return made.told_to(visible_keys(connection, user))
 
 

@@ -6,6 +6,7 @@ from datetime import datetime
 from sqlalchemy import Connection, func, select, tuple_
 
 from db.access.users import UnknownTargetError, User, visible_keys
+from db.forecasts.newest import newest_row
 from db.power.portfolios import Target
 from db.schema import forecasts, power_forecasts
 from db.sites.registry import Site
@@ -20,14 +21,11 @@ def sole_forecast(connection: Connection, target: Target, request: ExportRequest
     if request.day or request.issues_from:
         return None
     if isinstance(target, Site) and not request.variable.of_farms:
-        table, wanted = forecasts.c, {"site_id": target.id, "variable": request.variable.value, "published": True}
+        table, wanted = forecasts, {"site_id": target.id, "variable": request.variable.value, "published": True}
     else:
-        table, wanted = power_forecasts.c, {"site_id" if isinstance(target, Site) else "portfolio_id": target.id}
-    named = {name: value for name in ("issue_time", "revision") if (value := getattr(request, name))}
-    query = select(table.issue_time, table.revision).filter_by(**wanted, **named)
-    if request.known_at:
-        query = query.where(table.published_at <= request.known_at)
-    row = connection.execute(query.order_by(table.issue_time.desc(), table.revision.desc()).limit(1)).first()
+        table, wanted = power_forecasts, {"site_id" if isinstance(target, Site) else "portfolio_id": target.id}
+    named = {"issue_time": request.issue_time, "revision": request.revision, "published_by": request.known_at}
+    row = newest_row(connection, table, ("issue_time", "revision"), **wanted, **named)
     return None if row is None else (row.issue_time, row.revision)
 
 

@@ -1,37 +1,64 @@
 """The trader's file: one function for the command line, the API and the dashboard."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from datetime import datetime
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
 from functools import cached_property, partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
 from db.forecasts.outcomes import read_outcomes
 from db.forecasts.power import latest_power
-from db.forecasts.waves import latest_forecast
+from db.forecasts.waves import latest_rows
 from db.power.markets import calendar_for
 from db.power.portfolios import Target, find_target
 from db.sites.neighbours import as_told
 from db.sites.registry import Site
 from forecasting.clock import iso
+from forecasting.distribution import Distribution
 from forecasting.errors import SwellcastError
 from forecasting.products.trading import file_formats
+from forecasting.products.trading.columns import Columns, Repeated, column_of, to_frame
 from forecasting.products.trading.request import ExportRequest, FileFormat
 from forecasting.products.trading.spans import NoForecastError, day_spans, horizon_periods, issues_between
-from forecasting.products.trading.table import Issue, trader_table
+from forecasting.products.trading.table import Issue, trader_columns
 from forecasting.quantities import Variable
 from forecasting.sources.buoys.feeds.catalogue import credits_for
 
 _STAMP = "%Y%m%dT%H%MZ"
 
 
-@dataclass(frozen=True)
 class Export:
-    request: ExportRequest
-    table: pd.DataFrame
-    buoy_credits: tuple[str, ...] = ()
+    """A file's rows. They become a data frame only when `table` is asked for."""
+
+    def __init__(self, request: ExportRequest, table: pd.DataFrame | Columns, buoy_credits: Sequence[str] = ()) -> None:
+        self.request, self.buoy_credits = request, tuple(buoy_credits)
+        self._columns: dict[str, Any] = {
+            str(name): column_of(each) if isinstance(each, pd.Series) else each for name, each in table.items()
+        }
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return to_frame(self._columns)
+
+    @property
+    def issues(self) -> frozenset[tuple[datetime, int]]:
+        """The issue time and revision of each forecast in it."""
+        revisions = self._columns["revision"]
+        times, rows = np.unique(self._columns["issue_time"].utc.astype("datetime64[us]"), return_index=True)
+        found = zip(times.tolist(), revisions.rows[rows], strict=True)
+        return frozenset((time.replace(tzinfo=UTC), revisions.values[place]) for time, place in found if time)
+
+    @property
+    def names_neighbours(self) -> bool:
+        return any(self._columns["neighbours"].values)
+
+    def _throughout(self, name: str) -> Any:
+        column = self._columns[name]
+        return column.values[0] if isinstance(column, Repeated) else column[0]
 
     @property
     def media_type(self) -> str:
@@ -39,30 +66,31 @@ class Export:
 
     @property
     def file_name(self) -> str:
-        request, first = self.request, self.table.iloc[0]
+        request, first = self.request, self._throughout
         if request.issues_from:
             span = f"issues-{request.issues_from:{_STAMP}}-{request.issues_to:{_STAMP}}"
         else:
-            span = str(request.day) if request.day else f"{first['issue_time']:{_STAMP}}"
+            span = str(request.day) if request.day else f"{max(self.issues)[0]:{_STAMP}}"
         known = "gate" if request.at_gate else f"known-{request.known_at:{_STAMP}}" if request.known_at else ""
-        label = "simulated" if first["simulated"] else ""
-        parts = (label, first["target"], request.variable, first["market"], span, known)
+        label = "simulated" if first("simulated") else ""
+        parts = (label, first("target"), request.variable, first("market"), span, known)
         return file_formats.safe_file_name(parts, request.format)
 
     def told_to(self, visible: Collection[str] | None) -> "Export":
         """Without the names of the neighbours whose keys are not among `visible`. None is all."""
         if visible is None:
             return self
-        told = {each: as_told(each, visible) for each in self.table["neighbours"].unique()}
-        return replace(self, table=self.table.assign(neighbours=self.table["neighbours"].map(told).astype("str")))
+        named = self._columns["neighbours"]
+        told = replace(named, values=[as_told(each, visible) for each in named.values])
+        return Export(self.request, self._columns | {"neighbours": told}, self.buoy_credits)
 
     @cached_property
     def content(self) -> bytes:
         if self.request.format == FileFormat.CSV:
-            return file_formats.csv_bytes(self.table)
-        first = self.table.iloc[0]
-        title = f"Forecast of {first['variable']} for {first['target']}"
-        notes = file_formats.file_notes(title, first["simulated"], self.buoy_credits)
+            return file_formats.csv_bytes(self._columns)
+        first = self._throughout
+        title = f"Forecast of {first('variable')} for {first('target')}"
+        notes = file_formats.file_notes(title, first("simulated"), self.buoy_credits)
         if self.request.format == FileFormat.PARQUET:
             return file_formats.parquet_bytes(self.table, notes)
         # Imported here, as it brings xarray.
@@ -71,9 +99,9 @@ class Export:
         return netcdf_bytes(self.table, self.request, notes)
 
 
-def export(connection: Connection, request: ExportRequest) -> Export:
+def export(connection: Connection, request: ExportRequest, target: Target | None = None) -> Export:
     """Checks no rights: the caller does. Raises NoForecastError where nothing published answers the request."""
-    target = find_target(connection, request.target)
+    target = target or find_target(connection, request.target)
     if not isinstance(target, Site) and not request.variable.of_farms:
         raise SwellcastError(f"{target.key} is a portfolio, which has power and energy but no {request.variable}")
     calendar = calendar_for(connection, target, request.market, request.day, request.time_zone)
@@ -88,9 +116,10 @@ def export(connection: Connection, request: ExportRequest) -> Export:
         issues = issues_between(request.issues_from, request.issues_to, read)
         past = [(issue, horizon_periods(issue, calendar, zone)) for issue in issues]
         outcomes = read_outcomes(connection, target.key, request.variable, past, known_at)
-        table = trader_table(request, past, zone, target.simulated, known_at)
-        guidance = table.pop("guidance")
-        return Export(request, table.assign(**outcomes, guidance=guidance), credits)
+        columns = trader_columns(request, past, zone, target.simulated, known_at)
+        guidance = columns.pop("guidance")
+        columns |= {name: column_of(pd.Series(values)) for name, values in outcomes.items()}
+        return Export(request, columns | {"guidance": guidance}, credits)
     newest = read(request.issue_time, request.revision)
     if newest is None:
         raise _nothing_published(request, known_at)
@@ -98,7 +127,7 @@ def export(connection: Connection, request: ExportRequest) -> Export:
         spans = day_spans(request.day, calendar.periods(request.day), newest, read)
     else:
         spans = [(newest, horizon_periods(newest, calendar, zone))]
-    return Export(request, trader_table(request, spans, zone, target.simulated, known_at), credits)
+    return Export(request, trader_columns(request, spans, zone, target.simulated, known_at), credits)
 
 
 def _nothing_published(request: ExportRequest, known_at: datetime | None) -> NoForecastError:
@@ -120,13 +149,20 @@ def _read_issue(
     """Every forecast in a file comes through here, so none was published after `known_at`."""
     if isinstance(target, Site) and not request.variable.of_farms:
         variable = Variable(request.variable)
-        waves = latest_forecast(
+        found = latest_rows(
             connection, target, variable, published_by=known_at, issue_time=issue_time, revision=revision
         )
-        if waves is None:
+        if found is None:
             return None
-        header = waves.issue_time, waves.revision, waves.published_at, waves.model_version, waves.status.value
-        return Issue(*header, waves.distribution, neighbours=waves.neighbours, guidance=waves.guidance)
+        waves, forecast = found[0], Distribution.from_quantiles(found[1][:, 2:])
+        about = (
+            waves["issue_time"],
+            waves["revision"],
+            waves["published_at"],
+            waves["model_version"],
+            waves["status"].value,
+        )
+        return Issue(*about, forecast, neighbours=waves["neighbours"], guidance=waves["guidance"])
     power = latest_power(connection, target, published_by=known_at, issue_time=issue_time, revision=revision)
     if power is None:
         return None

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Row, Select, func, insert, select, true
+from sqlalchemy import Connection, Row, func, insert, select, true
 
+from db.forecasts.newest import newest_row
 from db.forecasts.waves import backdated
 from db.power.portfolios import Portfolio, Target
 from db.schema import power_forecasts
@@ -64,7 +65,7 @@ class PowerSummary(PowerHeader):
         return pd.DataFrame({"lead_h": LEADS_H, "valid_time": valid, **self.mw})
 
 
-_HEADER = [power_forecasts.c[each.name] for each in fields(PowerHeader)]
+_HEADER = tuple(each.name for each in fields(PowerHeader))
 _NEWEST_FIRST = power_forecasts.c.issue_time.desc(), power_forecasts.c.revision.desc()
 _STATISTICS = ("mean", *QUANTILE_COLUMNS)
 
@@ -78,12 +79,8 @@ def latest_power(
     revision: int | None = None,
 ) -> PowerForecast | None:
     """The newest issue's newest revision, among those that match."""
-    query = _newest(target, issue_time).add_columns(power_forecasts.c.paths)
-    if published_by is not None:
-        query = query.where(power_forecasts.c.published_at <= published_by)
-    if revision is not None:
-        query = query.where(power_forecasts.c.revision == revision)
-    row = connection.execute(query).first()
+    matching = {_owner(target): target.id, "published_by": published_by, "issue_time": issue_time, "revision": revision}
+    row = newest_row(connection, power_forecasts, (*_HEADER, "paths"), **matching)
     return (
         None if row is None else PowerForecast(**_header(row), paths=PowerPaths.from_bytes(row.paths, row.capacity_mw))
     )
@@ -91,7 +88,7 @@ def latest_power(
 
 def power_header(connection: Connection, target: Target, issue_time: datetime) -> PowerHeader | None:
     """Of the issue's newest revision."""
-    row = connection.execute(_newest(target, issue_time)).first()
+    row = newest_row(connection, power_forecasts, _HEADER, **{_owner(target): target.id}, issue_time=issue_time)
     return None if row is None else PowerHeader(**_header(row))
 
 
@@ -100,7 +97,7 @@ def latest_power_summaries(connection: Connection, targets: Sequence[Target]) ->
     table, summaries = power_forecasts.c, {}
     # As PostgreSQL sends arrays, since parsing 1,700 numbers a row from text is slow.
     arrays = [func.array_send(table[name]).label(name) for name in ("mean_mw", "quantiles_mw")]
-    columns = *_HEADER, *arrays, *table["energy_24h_mwh", "ramp_chance_24h", "shut_down_chance_24h"]
+    columns = *table[_HEADER], *arrays, *table["energy_24h_mwh", "ramp_chance_24h", "shut_down_chance_24h"]
     for kind, owner in ((Site, table.site_id), (Portfolio, table.portfolio_id)):
         if keys := {target.id: target.key for target in targets if isinstance(target, kind)}:
             ids = select(func.unnest(list(keys)).label("id")).subquery()
@@ -152,11 +149,6 @@ def store_power(
 
 def _owner(target: Target) -> str:
     return "site_id" if isinstance(target, Site) else "portfolio_id"
-
-
-def _newest(target: Target, issue_time: datetime | None) -> Select[Any]:
-    query = select(*_HEADER).where(power_forecasts.c[_owner(target)] == target.id).order_by(*_NEWEST_FIRST).limit(1)
-    return query if issue_time is None else query.where(power_forecasts.c.issue_time == issue_time)
 
 
 def _header(row: Row[Any]) -> dict[str, Any]:

@@ -7,17 +7,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, func, insert, select
+from sqlalchemy import Connection, bindparam, func, insert, select
 
 from db.bulk import binary_time, copy_numbers, read_frame
+from db.forecasts.newest import newest_row
 from db.schema import forecast_quantiles, forecasts, published_forecasts, sites
 from db.sites.registry import Site
 from forecasting.clock import LEADS_H, Hours
-from forecasting.distribution import QUANTILE_COLUMNS, Distribution
+from forecasting.distribution import QUANTILE_COLUMNS, Distribution, Floats
 from forecasting.errors import SwellcastError
 from forecasting.known import InputState, Status
 from forecasting.products.cited_runs import cite_runs
 from forecasting.quantities import UNITS, Variable
+
+_LEADS = (
+    select(*forecast_quantiles.c["lead_h", "mean", *QUANTILE_COLUMNS])
+    .filter_by(forecast_id=bindparam("id"), issue_time=bindparam("issue_time"))
+    .order_by("lead_h")
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,9 @@ class Forecast:
         return Distribution.from_quantiles(self.quantiles[list(QUANTILE_COLUMNS)].to_numpy())
 
 
+_HEADER = tuple(each.name for each in fields(Forecast) if each.name != "quantiles")
+
+
 def latest_forecast(
     connection: Connection,
     site: Site,
@@ -70,31 +80,32 @@ def latest_forecast(
     revision: int | None = None,
 ) -> Forecast | None:
     """The newest issue's newest revision, among the published forecasts that match."""
-    header = [forecasts.c[each.name] for each in fields(Forecast) if each.name != "quantiles"]
-    query = (
-        select(*header)
-        .where(forecasts.c.published, forecasts.c.site_id == site.id, forecasts.c.variable == variable.value)
-        .order_by(forecasts.c.issue_time.desc(), forecasts.c.revision.desc())
+    found = latest_rows(connection, site, variable, published_by=published_by, issue_time=issue_time, revision=revision)
+    if found is None:
+        return None
+    header, rows = found
+    leads = rows[:, 0].astype(np.int64)
+    times = {"lead_h": leads, "valid_time": header["issue_time"] + pd.to_timedelta(leads, unit="h")}
+    quantiles = pd.DataFrame(times | dict(zip(("mean", *QUANTILE_COLUMNS), rows[:, 1:].T, strict=True)))
+    return Forecast(**header, quantiles=quantiles)
+
+
+def latest_rows(
+    connection: Connection, site: Site, variable: Variable, **matching: datetime | int | None
+) -> tuple[dict[str, Any], Floats] | None:
+    """`latest_forecast` without the cost of a data frame: its header, and rows of lead, mean and quantiles."""
+    row = newest_row(
+        connection, forecasts, _HEADER, site_id=site.id, variable=variable.value, published=True, **matching
     )
-    if published_by is not None:
-        query = query.where(forecasts.c.published_at <= published_by)
-    if issue_time is not None:
-        query = query.where(forecasts.c.issue_time == issue_time)
-    if revision is not None:
-        query = query.where(forecasts.c.revision == revision)
-    row = connection.execute(query.limit(1)).mappings().first()
     if row is None:
         return None
-    values: dict[str, Any] = {
+    header: dict[str, Any] = {
         name: pd.Timestamp(value).tz_convert("UTC") if isinstance(value, datetime) else value
-        for name, value in row.items()
+        for name, value in row._asdict().items()
     }
-    columns = [forecast_quantiles.c[name] for name in ("lead_h", "mean", *QUANTILE_COLUMNS)]
-    leads = select(*columns).filter_by(forecast_id=row["id"], issue_time=row["issue_time"]).order_by("lead_h")
-    quantiles = read_frame(connection, leads)
-    quantiles.insert(1, "valid_time", values["issue_time"] + pd.to_timedelta(quantiles["lead_h"], unit="h"))
-    values.update(variable=variable, status=Status(row["status"]))
-    return Forecast(**values, quantiles=quantiles)
+    rows = connection.execute(_LEADS, {"id": row.id, "issue_time": row.issue_time})
+    table = np.array([tuple(each) for each in rows], dtype=np.float64).reshape(-1, 2 + len(QUANTILE_COLUMNS))
+    return header | {"variable": variable, "status": Status(row.status)}, table
 
 
 def read_issue(connection: Connection, site_keys: Sequence[str], issue_time: datetime) -> pd.DataFrame:

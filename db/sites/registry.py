@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from sqlalchemy import Connection, select, update
+from sqlalchemy import Connection, bindparam, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from db.schema import portfolios, sites
@@ -120,6 +120,10 @@ def checked_key(key: str) -> str:
     return key.lower()
 
 
+# Built once: every request asks it.
+_BY_KEY = select(*_COLUMNS).where(sites.c.key == bindparam("key"))
+
+
 def list_sites(connection: Connection, *, retired: bool = False) -> list[Site]:
     """The sites in service, by key; with `retired`, all of them."""
     query = select(*_COLUMNS).order_by(sites.c.key)
@@ -129,7 +133,7 @@ def list_sites(connection: Connection, *, retired: bool = False) -> list[Site]:
 def find_site(connection: Connection, key: str) -> Site | None:
     if not _KEY.fullmatch(key.lower()):
         return None
-    row = connection.execute(select(*_COLUMNS).where(sites.c.key == key.lower())).first()
+    row = connection.execute(_BY_KEY, {"key": key.lower()}).first()
     return None if row is None else Site(*row)
 
 

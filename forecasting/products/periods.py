@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -28,8 +29,7 @@ class Periods:
     def hours_after(cls, issue_time: datetime, zone: str) -> Self:
         """The hours of the horizon, numbered by lead."""
         ends = (to_hour(issue_time) + HOURS_AHEAD) * 60
-        days = minutes_to_times(ends - 60).tz_convert(zone).tz_localize(None).to_numpy("datetime64[D]")
-        return cls(ends - 60, ends, days, HOURS_AHEAD)
+        return cls(ends - 60, ends, _days_after(to_hour(issue_time), zone), HOURS_AHEAD)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -62,7 +62,7 @@ class Periods:
 
     def interpolated(self, issue_time: datetime) -> NDArray[np.bool_]:
         """False only for a period that is exactly an hour that was forecast."""
-        return (self.length_h != 1) | ~np.isin(self.lead_h(issue_time), LEADS_H)
+        return (self.length_h != 1) | ~(self.lead_h(issue_time)[:, None] == LEADS_H).any(axis=1)
 
     def means(self, hourly: Floats, origin: datetime) -> Floats:
         """Each period's mean, from the means of the hours that follow `origin`, on the last axis.
@@ -71,16 +71,26 @@ class Periods:
         neighbours, or none at a peak, a trough or a gap (the minmod limiter). So an hour's periods average to
         that hour, and none leaves the range of the hours around it.
         """
-        steps = np.nan_to_num(np.diff(hourly, axis=-1, prepend=np.nan, append=np.nan))
-        before, after = steps[..., :-1], steps[..., 1:]
-        slopes = np.clip(before, np.minimum(after, 0), np.maximum(after, 0))
         end = self.lead_h(origin)
         start = end - self.length_h
+        if (self.length_h == 1).all() and not (start % 1).any():
+            return hourly[..., start.astype(np.intp)]
+        # Only the hours that the periods touch, and their neighbours.
+        skipped = max(int(start.min(initial=HORIZON_H)) - 1, 0)
+        hourly = np.asfortranarray(hourly[..., skipped : int(end.max(initial=0)) + 2])
+        start, end = start - skipped, end - skipped
+        steps = np.diff(hourly, axis=-1, prepend=np.nan, append=np.nan)
+        steps[np.isnan(steps)] = 0
+        before, after = steps[..., :-1], steps[..., 1:]
+        slopes = np.clip(before, np.minimum(after, 0), np.maximum(after, 0))
 
         def mean_between(low: Floats, high: Floats) -> Floats:
             middle = (low + high) / 2
             hour = middle.astype(np.intp)
-            return hourly[..., hour] + slopes[..., hour] * (middle - hour - 0.5)
+            means = slopes[..., hour]
+            means *= middle - hour - 0.5
+            means += hourly[..., hour]
+            return means
 
         # In a zone half an hour off UTC, a period lies in two hours.
         turn = np.minimum(np.floor(start) + 1, end)
@@ -89,6 +99,11 @@ class Periods:
         share = (turn - start) / self.length_h
         rest = mean_between(np.where(turn < end, turn, start), end)
         return share * mean_between(start, turn) + (1 - share) * rest
+
+
+@lru_cache(maxsize=256)
+def _days_after(hour: int, zone: str) -> NDArray[np.datetime64]:
+    return minutes_to_times((hour + HOURS_AHEAD - 1) * 60).tz_convert(zone).tz_localize(None).to_numpy("datetime64[D]")
 
 
 def minutes_to_times(minutes: NDArray[np.int64]) -> pd.DatetimeIndex:

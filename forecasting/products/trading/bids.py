@@ -7,6 +7,7 @@ import numpy as np
 
 from forecasting.distribution import Floats
 from forecasting.errors import SwellcastError
+from forecasting.power_quantiles import PowerQuantiles
 
 
 @dataclass(frozen=True)
@@ -25,22 +26,29 @@ class ImbalanceCosts:
         """Where the cost of bidding one more MWh equals its gain: the newsvendor's quantile."""
         return self.long / (self.long + self.short)
 
-    def best_bid(self, paths: Floats) -> Floats:
+    def best_bid(self, paths: Floats | PowerQuantiles) -> Floats:
         """From scenarios on the first axis."""
-        return np.asarray(np.quantile(paths, self.level, axis=0))
+        return PowerQuantiles.from_scenarios(paths).quantile(self.level)
 
     def cost(self, bid_mwh: Floats, delivered_mwh: Floats) -> Floats:
         surplus = delivered_mwh - bid_mwh
         return np.maximum(self.long * surplus, -self.short * surplus)
 
 
-def bid_columns(paths_mw: Floats, length_h: Floats, costs: ImbalanceCosts) -> dict[str, Floats]:
+def bid_columns(paths_mw: Floats | PowerQuantiles, length_h: Floats, costs: ImbalanceCosts) -> dict[str, Floats]:
     """From power by scenario and period."""
-    bid_mw, paths_mwh = costs.best_bid(paths_mw), paths_mw * length_h
+    mw = PowerQuantiles.from_scenarios(paths_mw)
+    bid_mw, mean = costs.best_bid(mw), mw.mean()
+
+    def expected_cost(bid: Floats) -> Floats:
+        # The mean surplus is the mean shortfall plus the mean departure, so one pass serves both.
+        shortfall = bid - np.minimum(mw.values, bid[:, None]).mean(axis=-1)
+        return np.maximum(costs.long * (mean - bid) + (costs.long + costs.short) * shortfall, 0) * length_h
+
     return {
         "bid_level": np.full(len(bid_mw), costs.level),
         "bid_mw": bid_mw,
         "bid_mwh": bid_mw * length_h,
-        "expected_cost": costs.cost(bid_mw * length_h, paths_mwh).mean(axis=0),
-        "expected_cost_of_median": costs.cost(np.median(paths_mwh, axis=0), paths_mwh).mean(axis=0),
+        "expected_cost": expected_cost(bid_mw),
+        "expected_cost_of_median": expected_cost(mw.quantile(0.5)),
     }

@@ -1,14 +1,16 @@
 """A trader's table as CSV or Parquet. No file records when it was made, so equal tables give equal bytes."""
 
-import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
 
 from forecasting.csv_cells import csv_cell
+from forecasting.products.trading.columns import Column, Columns, Repeated, Times, column_of
 from forecasting.products.trading.request import FileFormat
 
 MEDIA_TYPES = {
@@ -18,6 +20,8 @@ MEDIA_TYPES = {
 }
 SUFFIXES = {FileFormat.CSV: ".csv", FileFormat.PARQUET: ".parquet", FileFormat.NETCDF: ".nc"}
 
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
+_NO_TIME = int(np.datetime64("NaT", "s").view(np.int64))
 _CREDIT = "Where a site uses its feed: modified ECMWF open data (https://www.ecmwf.int, CC BY 4.0)."
 _SIMULATED = "SIMULATED DATA: nothing in this file was measured or forecast for a real sea."
 
@@ -38,13 +42,12 @@ def safe_file_name(parts: Iterable[str], form: FileFormat) -> str:
     return re.sub(r"[^A-Za-z0-9_]+", "-", "-".join(parts)).strip("-") + SUFFIXES[form]
 
 
-def csv_bytes(table: pd.DataFrame, *, header: bool = True) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    if header:
-        writer.writerow(table.columns)
-    writer.writerows(zip(*(_cells(column) for _, column in table.items()), strict=True))
-    return text.getvalue().encode()
+def csv_bytes(table: pd.DataFrame | Columns, *, header: bool = True) -> bytes:
+    columns = [column_of(each) if isinstance(each, pd.Series) else each for _, each in table.items()]
+    lines = [",".join(_quoted(str(name)) for name in table)] if header else []
+    lines += map(",".join, zip(*map(_cells, columns), strict=True))
+    # A row of one empty cell must not pass for a blank line.
+    return "".join([f"{line}\n" if line else '""\n' for line in lines]).encode()
 
 
 def parquet_bytes(table: pd.DataFrame, notes: Mapping[str, str]) -> bytes:
@@ -58,20 +61,29 @@ def parquet_bytes(table: pd.DataFrame, notes: Mapping[str, str]) -> bytes:
 
 def iso_times(times: pd.Series) -> list[str]:
     """With Z in UTC, and the offset in any other zone. Empty where there is no time."""
-    codes, distinct = pd.factorize(times)
-    if str(distinct.tz) == "UTC":
-        texts = np.datetime_as_string(distinct.to_numpy("datetime64[s]"), timezone="UTC").tolist()
-    else:
-        texts = [time.isoformat(timespec="seconds") for time in distinct.to_pydatetime()]
-    texts.append("")
-    return [texts[code] for code in codes]
+    return _cells(column_of(times))
 
 
-def _cells(column: pd.Series) -> list[str]:
-    if isinstance(column.dtype, pd.DatetimeTZDtype):
-        return iso_times(column)
+def _cells(column: Column) -> list[str]:
+    if isinstance(column, Times):
+        return list(map(_iso, column.utc.astype("datetime64[s]").view(np.int64).tolist(), repeat(column.zone)))
+    if isinstance(column, Repeated):
+        texts = ["" if pd.isna(value) else _quoted(str(csv_cell(value))) for value in column.values]
+        return texts * len(column.rows) if len(texts) == 1 else [texts[place] for place in column.rows.tolist()]
     if column.dtype.kind == "f":
-        return [f"{value:.6g}" if value == value else "" for value in column.tolist()]
-    values = column.tolist()
-    texts = {value: "" if pd.isna(value) else str(csv_cell(value)) for value in set(values)}
-    return [texts[value] for value in values]
+        # One format for the column is twice as quick as one for each cell.
+        return ("%.6g," * len(column) % tuple(column.tolist())).replace("nan", "").split(",")[:-1]
+    return list(map(str, column.tolist()))
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+# Every file of an issue has the same times.
+@lru_cache(maxsize=2**14)
+def _iso(seconds: int, zone: str) -> str:
+    if seconds == _NO_TIME:
+        return ""
+    text = pd.Timestamp(seconds, unit="s", tz="UTC").tz_convert(zone).isoformat(timespec="seconds")
+    return text.replace("+00:00", "Z") if zone == "UTC" else text

@@ -8,15 +8,18 @@ import numpy as np
 from forecasting.clock import iso
 from forecasting.distribution import Floats
 from forecasting.errors import SwellcastError
+from forecasting.power_quantiles import PowerQuantiles
 from forecasting.products.periods import Periods
 
 # MW throughout, MW by the start of each period, or None for the median.
 Schedule = float | Mapping[datetime, float] | None
 
 
-def reserve_columns(paths_mw: Floats, periods: Periods, reliability: float, schedule: Schedule) -> dict[str, Floats]:
+def reserve_columns(
+    paths_mw: Floats | PowerQuantiles, periods: Periods, reliability: float, schedule: Schedule
+) -> dict[str, Floats]:
     """Upward reserve covers a shortfall with chance `reliability` in each period; downward, a surplus."""
-    low, median, high = np.quantile(paths_mw, [1 - reliability, 0.5, reliability], axis=0)
+    low, median, high = PowerQuantiles.from_scenarios(paths_mw).quantile([1 - reliability, 0.5, reliability]).T
     schedule_mw = median if schedule is None else _scheduled_mw(schedule, periods)
     return {
         "reliability": np.full(len(periods), reliability),

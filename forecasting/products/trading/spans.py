@@ -36,7 +36,9 @@ def issues_between(first: datetime, last: datetime, read: IssueReader) -> list[I
 
 def day_spans(day: date, periods: Periods, newest: Issue, read: IssueReader) -> list[Span]:
     """Each period comes from the newest issue at or before its start: an issue says nothing of its own past."""
-    starts, end = periods.starts, periods.ends[-1]
+    first, last, end = (
+        pd.Timestamp(60 * each, unit="s", tz="UTC") for each in (*periods.start_min[[0, -1]], periods.end_min[-1])
+    )
     if end > newest.end:
         needed = _issue_at_or_after(end - _HORIZON)
         raise NoForecastError(
@@ -45,8 +47,8 @@ def day_spans(day: date, periods: Periods, newest: Issue, read: IssueReader) -> 
         )
     issues: list[Issue | None] = [None]
     source = np.zeros(len(periods), dtype=np.intp)
-    time = min(newest.time, issue_at_or_before(starts[-1]))
-    while not source.all() and time + _HORIZON > starts[0]:
+    time = min(newest.time, issue_at_or_before(last))
+    while not source.all() and time + _HORIZON > first:
         covered = (source == 0) & periods.within(time, time + _HORIZON)
         if covered.any() and (issue := newest if time == newest.time else read(time)):
             source[covered] = len(issues)

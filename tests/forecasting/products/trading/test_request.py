@@ -1,5 +1,10 @@
+import csv
+import io
+
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from forecasting.errors import SwellcastError
 from forecasting.products.trading.file_formats import csv_bytes, safe_file_name
@@ -43,3 +48,9 @@ def test_text_stays_text_in_cells_and_file_names():
     table = pd.DataFrame({"text": ["=1+1", "-a", "\t@b", '+"c",'], "number": [-1.5, 0, 1, None]})
     assert csv_bytes(table) == b'text,number\n\'=1+1,-1.5\n\'-a,0\n\'\t@b,1\n"\'+""c"",",\n'
     assert safe_file_name(["", '../="a"\r\n', "hs"], FileFormat.CSV) == "a-hs.csv"
+
+
+@given(st.lists(st.tuples(st.text('a,"\n nan'), st.floats(allow_infinity=False)), min_size=1, max_size=5))
+def test_the_standard_reader_gets_every_cell_back(rows):
+    read = list(csv.reader(io.StringIO(csv_bytes(pd.DataFrame(rows), header=False).decode(), newline="")))
+    assert read == [[text, "" if number != number else f"{number:.6g}"] for text, number in rows]

@@ -21,6 +21,7 @@ _PAGES = [
     Entry("Overview", "", "overview"),
     Entry("Site", "site", "site"),
     Entry("Portfolio", "portfolio", "portfolio"),
+    Entry("Calm windows", "calm-windows", "calm_windows"),
     Entry("Availability", "availability", "availability", PLANNING_ROLES),
     Entry("Trading", "trading", "trading", frozenset({Role.TRADER, Role.ADMIN})),
     Entry("Skill", "skill", "skill"),

@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import APIRouter, Depends, FastAPI, Request, Response
 from pydantic import BaseModel
 
-from dashboard.api import exports, metrics, places, plans, runs
+from dashboard.api import calm_windows, exports, metrics, places, plans, runs
 from dashboard.api.caller import caller, database, writer
 from dashboard.api.errors import Error, handle_errors
 from dashboard.api.files import Files
@@ -47,7 +47,7 @@ def create_api(files: Files) -> FastAPI:
     api.include_router(places.router, dependencies=[Depends(caller)])
     # The turn ends before the answer is sent, so that a slow reader holds up no other.
     api.include_router(exports.router, dependencies=[Depends(exports.in_turn, scope="function"), Depends(caller)])
-    for router in (plans.router, runs.router, metrics.router, _manual):
+    for router in (calm_windows.router, plans.router, runs.router, metrics.router, _manual):
         api.include_router(router, dependencies=[Depends(caller)])
     for router in (reports.router, meter.router):
         api.include_router(router, dependencies=[Depends(writer)])

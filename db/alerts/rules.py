@@ -1,6 +1,5 @@
 """What users want to be warned of."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
@@ -19,6 +18,7 @@ from forecasting.errors import SwellcastError
 from forecasting.products.alert_conditions import Condition, Kind, checked_kind
 from forecasting.products.exceedance.outlook import Outlook
 from forecasting.products.trading.request import Quantity
+from forecasting.quantities import GUIDANCE_LIMITS
 
 Targets = Sequence[Target]
 
@@ -82,7 +82,7 @@ def add_rule(
     condition = Condition.checked(kind, quantity.value, threshold, ramp_h, direction)
     if kind == Kind.SHUT_DOWN:
         farms = [get_farm(connection, site) for site in ([target] if isinstance(target, Site) else target.sites)]
-        if all(math.isinf(farm.stops_above_m) for farm in farms):
+        if all(farm.stops_above_m >= GUIDANCE_LIMITS["hs"] for farm in farms):
             raise SwellcastError(f"no height stops {target.key}; `swellcast farm set --cut-out` gives a farm one")
     terms = {
         "site_id" if isinstance(target, Site) else "portfolio_id": target.id,

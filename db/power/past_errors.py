@@ -1,13 +1,13 @@
-"""Each farm site's past forecast errors, and the copula that they give."""
+"""Each site's past forecast errors, and the copula that they give."""
 
 from datetime import datetime
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Select, delete, select
+from sqlalchemy import Connection, Select, delete, func, select
 from sqlalchemy.dialects.postgresql import insert
 
-from db.schema import past_errors
+from db.schema import past_errors, sites
 from db.sites.registry import Site
 from forecasting.distribution import Floats
 from forecasting.products.power.copula import NO_ERRORS, WIDTH, PastErrors, site_root
@@ -28,6 +28,11 @@ def store_errors(connection: Connection, site: Site, until: datetime, errors: Pa
     time = past_errors.c.learned_until
     old = select(time).filter_by(site_id=site.id).order_by(time.desc()).offset(_KEPT).correlate(None)
     connection.execute(delete(past_errors).filter_by(site_id=site.id).where(time.in_(old)))
+
+
+def count_sites(connection: Connection) -> int:
+    """Retired ones too, as the turns to learn go by id."""
+    return connection.execute(select(func.count()).select_from(sites)).scalar_one()
 
 
 def errors_learned_until(connection: Connection, site: Site, time: datetime) -> datetime | None:

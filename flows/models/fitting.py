@@ -82,7 +82,7 @@ def refit_site(engine: Engine, site: Site, now: datetime, *, first_fit: bool = F
 
     Returns their variables. The old state serves until the new one replaces it; should a cycle pass meanwhile, the
     next catches up. With `first_fit`, variables that have observations but no model get one.
-    A farm's copula and its plant are refreshed too.
+    The site's copula and its farm's plant are refreshed too.
     """
     refitted = _refit_models(engine, site, now, first_fit)
     with logging_faults(f"{site.key}: learning the copula"):

@@ -150,6 +150,18 @@ class Client:
         query = {"threshold": threshold, "variable": variable, "curve": curve, "known_at": known_at}
         return self._ask(_path("exceedance", target), lambda content: responses.chances_frame(loads(content)), query)
 
+    def calm_windows(
+        self, site: str, limit_m: float, hours: int, *, known_at: str | date | None = None
+    ) -> pd.DataFrame:
+        """The chance that Hs stays under `limit_m` for `hours` on end, for each start from the issue time on.
+
+        >>> windows = client.calm_windows("demo1", 1.5, 8)
+        >>> len(windows), list(windows.columns[:4])
+        (113, ['lead_h', 'start_utc', 'end_utc', 'p_calm'])
+        """
+        path, query = _path("calm-windows", site), {"limit_m": limit_m, "hours": hours, "known_at": known_at}
+        return self._ask(path, lambda content: responses.chances_frame(loads(content), responses.CALM_WINDOWS), query)
+
     def alerts(
         self, target: str | None = None, *, state: Literal["active", "past"] = "active", limit: int = 100
     ) -> pd.DataFrame:

@@ -24,6 +24,11 @@ CHANCES = {
     **{"target": "str", "variable": "str", "unit": "str", "simulated": "bool"},
     **{"issue_time": _UTC, "revision": "int64", "status": "str", "neighbours": "str", "guidance": "str"},
 }
+CALM_WINDOWS = {
+    **{"lead_h": "int64", "start_utc": _UTC, "end_utc": _UTC, "p_calm": "float64"},
+    **{"target": "str", "limit_m": "float64", "hours": "int64", "simulated": "bool"},
+    **{"issue_time": _UTC, "revision": "int64", "status": "str", "neighbours": "str", "guidance": "str"},
+}
 ALERTS = {
     **{"id": "int64", "rule_id": "int64", "target": "str", "variable": "str", "threshold": "float64", "unit": "str"},
     **{"probability": "float64", "horizon_h": "int64", "starts_at": _UTC, "ends_at": _UTC, "peak_at": _UTC},
@@ -115,10 +120,10 @@ def alerts_frame(rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     return typed_frame([{**row, **{name: row.get(name, old) for name, old in kinds.items()}} for row in rows], ALERTS)
 
 
-def chances_frame(answer: Mapping[str, Any]) -> pd.DataFrame:
+def chances_frame(answer: Mapping[str, Any], types: Mapping[str, str] = CHANCES) -> pd.DataFrame:
     issue = {name: value for name, value in answer.items() if name != "rows"}
     issue.setdefault("guidance", None)  # an older server does not say
-    return typed_frame([row | issue for row in answer["rows"]], CHANCES)
+    return typed_frame([row | issue for row in answer["rows"]], types)
 
 
 def forecast_table(content: bytes) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import swellcast
 from forecasting.errors import SwellcastError
 from swellcast.cli import access, alerts
 from swellcast.cli.audit import audited
-from swellcast.cli.forecasts import cycle, exceedance
+from swellcast.cli.forecasts import calm_windows, cycle, exceedance
 from swellcast.cli.inputs import fetch, grib, history, read
 from swellcast.cli.models import model, reconstruct, train
 from swellcast.cli.operations import backup, serve, status
@@ -35,7 +35,7 @@ PANELS = {
         "market",
         "alert",
     ),
-    "Files for traders and operators": ("export", "bid", "reserve", "risk", "exceedance"),
+    "Files for traders and operators": ("export", "bid", "reserve", "risk", "exceedance", "calm-windows"),
     "Models": ("train", "tune", "model", "verify"),
     "From files alone": (
         *("fetch", "read", "grib", "backtest", "backtest-sites", "backtest-bids"),
@@ -70,6 +70,7 @@ app = typer.Typer(
 )
 for each in serve, status, backup, history, cycle, train, verify, trade, exceedance, read, grib, backtest, reconstruct:
     app.add_typer(each.app)
+app.add_typer(calm_windows.app)
 app.add_typer(fetch.app)
 site.app.add_typer(neighbours.app, name="neighbours")
 app.add_typer(site.app, name="site")

@@ -13,7 +13,7 @@ from tests.support.demo import HOSTILE
 
 pytestmark = pytest.mark.usefixtures("hostile_names")
 
-_EVERYONES = {"", "site", "portfolio", "skill", "waves", "account"}
+_EVERYONES = {"", "site", "portfolio", "calm-windows", "skill", "waves", "account"}
 _TRADERS = {*_EVERYONES, "trading"}
 OPEN_TO = {
     "anonymous": set(),

@@ -42,6 +42,7 @@ EXPECTED = {
     "GET /api/v1/forecasts/{target}": OWNERS,
     "GET /api/v1/exports/{target}": OWNERS,
     "GET /api/v1/exceedance/{target}": OWNERS,
+    "GET /api/v1/calm-windows/{target}": OWNERS,
     "GET /api/v1/runs": ADMINS,
     "GET /api/v1/runs/{run_id}": ADMINS,
     "GET /api/v1/runs/{run_id}/logs": ADMINS,
@@ -56,6 +57,10 @@ EXPECTED = {
     "DELETE /api/v1/sites/{key}/plans/{plan_id}": (401, 401, 404, 403, 403, 404, 403),
     "GET /login": OPEN,
     "GET /login/demo": OPEN,
+    # The demo has no provider.
+    "GET /login/oidc": (404,) * 7,
+    "GET /login/oidc/callback": (404,) * 7,
+    "POST /login/oidc/logout": (404,) * 7,
     "GET /logout": (303, 303, 200, 200, 200, 200, 303),
     "GET /welcome": (410,) * 7,
     "POST /login": FORM_WITHOUT_PROOF,

@@ -22,7 +22,11 @@ _WARM_UP_H = 14 * 24
 _MAX_SCORE = 4.0
 # The prior weighs as much as this many past issues.
 _PRIOR_ISSUES = 30
-_PRIOR_HS_TE, _PRIOR_NOISE, _PRIOR_LEAD_OFFSET_H, _PRIOR_RANGE_KM = 0.3, 0.05, 6, 200
+_PRIOR_HS_TE, _PRIOR_RANGE_KM = 0.3, 200
+# Fitted to the errors of Hs at five buoys: see docs/calm-windows.md.
+_PRIOR_LEAD_POWER, _PRIOR_MEMORY_H = 0.45, 33
+# The share of an error's variance that is the buoy's sampling noise, and so its hour's alone.
+_PRIOR_NOISE = 0.01 + 0.2 / LEADS_H
 
 Position = tuple[float, float] | None
 
@@ -39,27 +43,28 @@ NO_ERRORS = PastErrors(np.empty(0, dtype=np.int64), np.empty((0, WIDTH), dtype=n
 
 
 def hindcast_errors(history: Known) -> PastErrors:
-    """Of one site's last year. RLS is tuned before the first issue, and learns only as the record unfolds."""
-    measured = np.flatnonzero(np.isfinite(history.history(Variable.HS) + history.history(Variable.TE))[0])
-    if len(measured) < 3:
+    """Of one site's last year. RLS is tuned before the first issue, and learns only as the record unfolds.
+
+    Where Te has too short a record, or none, they are of Hs alone.
+    """
+    for variables in (SEA, SEA[:1]):
+        if len(issues := _hindcast_issues(history, variables)):
+            break
+    else:
         return NO_ERRORS
-    first, third, last = history.first_hour + measured[[0, len(measured) // 3, -1]]
-    start = max(last - WINDOW_H, third, first + _WARM_UP_H)
-    issues = np.arange(-(-start // _STEP_H) * _STEP_H, last, _STEP_H)
-    if not len(issues):
-        return NO_ERRORS
-    scores = []
-    for variable in SEA:
+    scores = np.full((len(issues), len(SEA), len(LEADS_H)), np.nan)
+    for place, variable in enumerate(variables):
         model = Rls.fit(variable, history.at(issues[0]))
         parts = model.hindcast(history.at(issues[-1]), issues)
-        scores.append(np.concatenate([each[0].normal_score(_outcomes(history, variable, at)) for at, each in parts]))
-    return PastErrors(issues, np.clip(np.hstack(scores), -_MAX_SCORE, _MAX_SCORE).astype(np.float16))
+        found = [each[0].normal_score(_outcomes(history, variable, at)) for at, each in parts]
+        scores[:, place] = np.concatenate(found)
+    return PastErrors(issues, np.clip(scores.reshape(-1, WIDTH), -_MAX_SCORE, _MAX_SCORE).astype(np.float16))
 
 
 def site_root(errors: PastErrors) -> Floats:
     """Independent normal rows times this matrix have the site's correlation."""
-    steps = np.log(LEADS_H + _PRIOR_LEAD_OFFSET_H)
-    leads = (1 - _PRIOR_NOISE) * np.exp(-np.abs(steps[:, None] - steps)) + _PRIOR_NOISE * np.eye(len(steps))
+    steps, lasting = _PRIOR_LEAD_POWER * np.log(LEADS_H) + LEADS_H / _PRIOR_MEMORY_H, np.sqrt(1 - _PRIOR_NOISE)
+    leads = np.outer(lasting, lasting) * np.exp(-np.abs(steps[:, None] - steps)) + np.diag(_PRIOR_NOISE)
     prior = np.kron([[1, _PRIOR_HS_TE], [_PRIOR_HS_TE, 1]], leads)
     return _root(_shrunk(errors.scores.T.astype(np.float64), prior, _PRIOR_ISSUES))
 
@@ -74,6 +79,15 @@ def between_sites_root(errors: Sequence[PastErrors], positions: Sequence[Positio
     prior = np.nan_to_num(np.exp(-_distances_km(positions) / _PRIOR_RANGE_KM))
     np.fill_diagonal(prior, 1)
     return _root(_shrunk(scores.reshape(len(errors), -1), prior, _PRIOR_ISSUES * int(columns.sum())))
+
+
+def _hindcast_issues(history: Known, variables: Sequence[Variable]) -> Hours:
+    measured = np.flatnonzero(np.isfinite([history.history(variable)[0] for variable in variables]).all(axis=0))
+    if len(measured) < 3:
+        return NO_ERRORS.issues
+    first, third, last = history.first_hour + measured[[0, len(measured) // 3, -1]]
+    start = max(last - WINDOW_H, third, first + _WARM_UP_H)
+    return np.arange(-(-start // _STEP_H) * _STEP_H, last, _STEP_H)
 
 
 def _outcomes(history: Known, variable: Variable, issues: Hours) -> Floats:

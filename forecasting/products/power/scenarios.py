@@ -15,7 +15,7 @@ from forecasting.products.power.plant.plant import Plant
 from forecasting.products.power.plant.record import FarmRecord
 
 SCENARIOS = 500
-VERSION = "copula.2"
+VERSION = "copula.3"
 _STRATA = (np.arange(SCENARIOS) + 0.5) / SCENARIOS
 _SITES_AT_ONCE = 50
 
@@ -35,13 +35,11 @@ class FarmOutlook:
     plant: Plant | None = None
 
     def noise(self) -> Floats:
-        return self._rng().standard_normal((SCENARIOS, WIDTH))
+        return _noise(self.key, self.issue_hour)
 
     def sea(self, noise: Floats) -> tuple[Floats, Floats]:
-        """Hs and Te by scenario and lead. The copula sets only the ranks: each lead takes every stratum once."""
-        values, ranked = np.empty((WIDTH, SCENARIOS)), np.vstack([self.hs.quantile(_STRATA), self.te.quantile(_STRATA)])
-        np.put_along_axis(values, np.argsort(self.root.T @ noise.T, axis=1), ranked, axis=1)
-        hs, te = np.hsplit(values.T, 2)
+        """Hs and Te by scenario and lead."""
+        hs, te = np.hsplit(_ranked([self.hs, self.te], self.root, noise), 2)
         return hs, te
 
     def paths(self, noise: Floats) -> PowerPaths:
@@ -50,15 +48,17 @@ class FarmOutlook:
         recent = self.recent or FarmRecord(self.issue_hour, *np.full((3, 1), np.nan))
         shut_down = self.farm.shut_down(hs, before=recent.hs)
         if self.plant:
-            mw = self.plant.draw_mw(self.farm, recent, self.plans, hs, te, self._rng().spawn(1)[0])
+            [rng] = _rng(self.key, self.issue_hour).spawn(1)
+            mw = self.plant.draw_mw(self.farm, recent, self.plans, hs, te, rng)
         else:
             mw = self.farm.devices_mw(hs, te)
         mw = self.farm.under(self.plans, mw * ~shut_down, self.issue_hour + HOURS_AHEAD)
         return PowerPaths(mw, shut_down, self.farm.capacity_mw)
 
-    def _rng(self) -> np.random.Generator:
-        # A seed cannot be negative, as hours before 1970 are.
-        return np.random.default_rng([self.issue_hour % 2**32, *self.key.encode()])
+
+def height_paths(key: str, issue_hour: int, hs: Distribution, root: Floats) -> Floats:
+    """Hs by scenario and hour, as a farm at the site would draw it. It needs no forecast of Te."""
+    return every_hour(_ranked([hs], root, _noise(key, issue_hour)))
 
 
 def farm_paths(outlook: FarmOutlook) -> PowerPaths:
@@ -68,6 +68,23 @@ def farm_paths(outlook: FarmOutlook) -> PowerPaths:
 def portfolio_paths(members: Sequence[FarmOutlook], between: Floats) -> PowerPaths:
     """`between` is from `copula.between_sites_root`, for the members in the same order."""
     return total(_joint_paths(members, between))
+
+
+def _rng(key: str, issue_hour: int) -> np.random.Generator:
+    # A seed cannot be negative, as hours before 1970 are.
+    return np.random.default_rng([issue_hour % 2**32, *key.encode()])
+
+
+def _noise(key: str, issue_hour: int) -> Floats:
+    return _rng(key, issue_hour).standard_normal((SCENARIOS, WIDTH))
+
+
+def _ranked(marginals: Sequence[Distribution], root: Floats, noise: Floats) -> Floats:
+    """By scenario, then each marginal's leads. The copula sets only the ranks: each lead takes every stratum once."""
+    strata = np.vstack([each.quantile(_STRATA) for each in marginals])
+    values = np.empty(strata.shape)
+    np.put_along_axis(values, np.argsort(root.T[: len(strata)] @ noise.T, axis=1), strata, axis=1)
+    return values.T
 
 
 def _joint_paths(members: Sequence[FarmOutlook], between: Floats) -> Iterator[PowerPaths]:

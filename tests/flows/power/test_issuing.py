@@ -81,4 +81,4 @@ def test_a_fault_in_power_costs_no_wave_forecast_and_the_portfolio_says_so(world
     assert world.forecast("demo1")
     assert read("demo1") is None
     both = read("coast")
-    assert (both.missing, both.status, both.model_version) == (["demo1"], "climatology", "copula.2+without.demo1")
+    assert (both.missing, both.status, both.model_version) == (["demo1"], "climatology", "copula.3+without.demo1")

@@ -12,6 +12,8 @@ from streamlit.web.bootstrap import load_config_options
 
 from dashboard.access.gate import Gate
 from dashboard.access.login import login_routes
+from dashboard.access.oidc.recheck import rechecking
+from dashboard.access.oidc.routes import sign_in_routes
 from dashboard.api.app import create_api
 from dashboard.api.files import Files
 from dashboard.api.links import API_ROOT
@@ -40,7 +42,7 @@ _OPTIONS = {
 
 def routes(files: Files | None = None) -> list[BaseRoute]:
     """Those beside Streamlit's own. They need the Gate in front."""
-    return [Mount(API_ROOT, create_api(files or Files())), *login_routes()]
+    return [Mount(API_ROOT, create_api(files or Files())), *login_routes(), *sign_in_routes()]
 
 
 def serve(listener: socket.socket, settings: DashboardSettings) -> None:
@@ -50,7 +52,7 @@ def serve(listener: socket.socket, settings: DashboardSettings) -> None:
     app = st.App(Path(__file__).with_name("app.py"), routes=routes(files), middleware=[Middleware(Gate, settings)])
     # Inherited by each connection: an answer's body must not wait for its header to be acknowledged.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    with files.kept_prepared(settings):
+    with files.kept_prepared(settings), rechecking(settings):
         # What is imported stays for good, so the collector need not hold up requests to look through it.
         gc.freeze()
         uvicorn.Server(uvicorn.Config(app, access_log=False, timeout_graceful_shutdown=3)).run([listener])

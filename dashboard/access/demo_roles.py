@@ -1,10 +1,9 @@
 """The demo's one click for each role."""
 
-import ipaddress
-
 from sqlalchemy import Connection
 from starlette.requests import Request
 
+from dashboard.sign_in_settings import is_loopback
 from db.access.users import User, add_user, find_user, hold_admins
 from db.sites.registry import list_sites
 from forecasting.errors import SwellcastError
@@ -17,7 +16,7 @@ def offers_roles(request: Request) -> bool:
     settings = request.scope["settings"]
     ends = settings.host, request.client and request.client.host, request.url.hostname
     proxied = any(name.startswith(_PROXY_HEADERS) for name in request.headers)
-    return settings.demo and not proxied and all(map(_is_loopback, ends))
+    return settings.demo and not proxied and all(map(is_loopback, ends))
 
 
 def demo_user(connection: Connection, role: str) -> User:
@@ -29,10 +28,3 @@ def demo_user(connection: Connection, role: str) -> User:
     if user.disabled:
         raise SwellcastError(f"{user.name} is disabled")
     return user
-
-
-def _is_loopback(host: str | None) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
-    except ValueError:
-        return False

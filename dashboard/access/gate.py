@@ -15,7 +15,8 @@ from dashboard.api.links import API_ROOT
 from dashboard.settings import DashboardSettings
 from dashboard.web.pages import render, sentence
 
-_OPEN = {"/login", "/login/demo", "/logout", "/welcome", "/favicon.png", "/_stcore/health"}
+_SIGN_IN = "/login/oidc", "/login/oidc/callback", "/login/oidc/logout"
+_OPEN = {"/login", "/login/demo", *_SIGN_IN, "/logout", "/welcome", "/favicon.png", "/_stcore/health"}
 # Streamlit's scripts and fonts, which hold no data.
 _ASSETS = "/static/"
 _NOT_PAGES = {"_stcore", "media", "component", "app", "api", "auth"}

@@ -26,8 +26,8 @@ Handler = Callable[[Request, Fields], Response]
 
 def login_routes() -> list[Route]:
     return [
-        _route("/login", _login_page, _log_in),
-        _route("/login/demo", _login_page, _enter_demo),
+        _route("/login", login_page, _log_in),
+        _route("/login/demo", login_page, _enter_demo),
         _route("/logout", _logout_page, _log_out),
         _route("/welcome", _welcome_page, _choose_password),
     ]
@@ -55,29 +55,34 @@ def _route(path: str, show: Handler, submit: Handler) -> Route:
     return Route(path, answer, methods=["GET", "POST"])
 
 
-def _login_page(request: Request, fields: Fields, status: int = 200, error: str | None = None) -> Response:
+def login_page(request: Request, fields: Fields, status: int = 200, error: str | None = None) -> Response:
     values: dict[str, Any] = {"next": local_path(fields.get("next", "")), "name": fields.get("name", "")}
+    settings = request.scope["settings"]
+    values["provider"] = settings.oidc_issuer and settings.oidc_label
     return render(request, "login.html", status, roles=offers_roles(request), error=error, **values)
 
 
 def _log_in(request: Request, fields: Fields) -> Response:
+    name, password = fields.get("name", ""), fields.get("password", "")
     try:
-        secret = logins.log_in(database(request), fields.get("name", ""), fields.get("password", ""), _address(request))
+        secret = logins.log_in(database(request), name, password, client_address(request))
     except logins.TooManyFailuresError as error:
-        response = _login_page(request, fields, 429, sentence(error))
+        response = login_page(request, fields, 429, sentence(error))
         response.headers["Retry-After"] = str(logins.FAILURE_WINDOW.seconds)
         return response
     if secret is None:
-        return _login_page(request, fields, 401, "The name or the password is wrong.")
-    return _entered(request, fields, secret)
+        return login_page(request, fields, 401, "The name or the password is wrong.")
+    return entered(request, fields, secret)
 
 
 def _enter_demo(request: Request, fields: Fields) -> Response:
     if not offers_roles(request):
         raise HTTPException(403, "a login without a password is only for the demo, on the machine that runs it")
     with database(request).begin() as connection:
-        secret = logins.admit(connection, demo_user(connection, fields.get("role", "")), "demo", _address(request))
-    return _entered(request, fields, secret)
+        secret = logins.admit(
+            connection, demo_user(connection, fields.get("role", "")), "demo", client_address(request)
+        )
+    return entered(request, fields, secret)
 
 
 def _logout_page(request: Request, fields: Fields) -> Response:
@@ -112,15 +117,15 @@ def _choose_password(request: Request, fields: Fields) -> Response:
         return _welcome_page(request, fields, "The two passwords differ.")
     try:
         with database(request).begin() as connection:
-            secret = logins.use_link(connection, key, name, password, _address(request))
+            secret = logins.use_link(connection, key, name, password, client_address(request))
     except DATABASE_DOWN:
         raise
     except SwellcastError as error:
         return _welcome_page(request, fields, sentence(error))
-    return _entered(request, fields, secret)
+    return entered(request, fields, secret)
 
 
-def _entered(request: Request, fields: Fields, secret: str) -> Response:
+def entered(request: Request, fields: Fields, secret: str) -> Response:
     if earlier := request.cookies.get(SESSION_COOKIE):
         with database(request).begin() as connection:
             close_session(connection, earlier)
@@ -129,5 +134,5 @@ def _entered(request: Request, fields: Fields, secret: str) -> Response:
     return response
 
 
-def _address(request: Request) -> str:
+def client_address(request: Request) -> str:
     return request.client.host if request.client else "unknown"

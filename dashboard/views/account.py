@@ -22,8 +22,14 @@ def show(page: Page) -> None:
         show_tokens(page, [page.user])
     with password:
         st.subheader("Password", anchor=False)
-        st.caption("Changing it logs you out everywhere. Your tokens keep working.")
-        _new_password(page)
+        if page.user.from_provider:
+            st.caption(
+                "You sign in through your company, so you have no password here. Your tokens work while it "
+                "confirms your account. If they stop, sign in again."
+            )
+        else:
+            st.caption("Changing it logs you out everywhere. Your tokens keep working.")
+            _new_password(page)
 
 
 def _new_token(page: Page) -> None:

@@ -16,6 +16,7 @@ from db.access.users import (
     find_user,
     hold_admins,
     plain_name,
+    require_local,
     set_password,
     user_where,
 )
@@ -66,6 +67,8 @@ def first_admin_link(engine: Engine, address: str) -> str | None:
 
 def new_link(connection: Connection, user: User | None, address: str) -> str:
     """A link with which the user chooses a password. It replaces the earlier one, which a log may hold."""
+    if user:
+        require_local(user, "password")
     if user and user.disabled:
         raise SwellcastError(f"{user.name} is disabled; `swellcast user enable {user.name}` lets them in again")
     connection.execute(delete(login_links).filter_by(user_id=user and user.id))

@@ -5,7 +5,7 @@ from datetime import timedelta
 from sqlalchemy import Connection, delete, func, insert
 
 from db.access.passwords import digest, new_secret
-from db.access.users import User, user_where
+from db.access.users import MAY_ENTER, User, user_where
 from db.schema import sessions, users
 
 SESSION_LIFE = timedelta(days=7)
@@ -20,9 +20,9 @@ def open_session(connection: Connection, user: User) -> str:
 
 
 def session_user(connection: Connection, secret: str) -> User | None:
-    """None if the session has ended or its user is disabled."""
+    """None if the session has ended or its user is disabled or unconfirmed."""
     live = sessions.c.digest == digest(secret), sessions.c.expires_at > func.now()
-    return user_where(connection, *live, sessions.c.user_id == users.c.id, ~users.c.disabled)
+    return user_where(connection, *live, sessions.c.user_id == users.c.id, MAY_ENTER)
 
 
 def close_session(connection: Connection, secret: str) -> None:

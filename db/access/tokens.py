@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import Connection, bindparam, func, insert, select, update
 
 from db.access.passwords import digest, new_secret
-from db.access.users import PLANNING_ROLES, USER_COLUMNS, User, user_of
+from db.access.users import MAY_ENTER, PLANNING_ROLES, USER_COLUMNS, User, user_of
 from db.schema import tokens, users
 from db.sites.registry import Site, get_site
 from forecasting.errors import SwellcastError
@@ -28,7 +28,7 @@ _HOLDER = select(*USER_COLUMNS, *_OF_TOKEN).where(
     tokens.c.user_id == users.c.id,
     tokens.c.revoked_at.is_(None),
     tokens.c.expires_at > func.now(),
-    ~users.c.disabled,
+    MAY_ENTER,
 )
 
 

@@ -7,7 +7,7 @@ from enum import StrEnum
 from types import EllipsisType
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, delete, select, update
+from sqlalchemy import ColumnElement, Connection, Row, delete, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from db.access.passwords import digest, hash_password, password_matches
@@ -17,7 +17,11 @@ from db.sites.registry import Site, get_site, list_sites
 from forecasting.errors import SwellcastError
 
 _NAME = re.compile(r"[a-z0-9][a-z0-9_.@+-]{0,99}")
-USER_COLUMNS = users.c["id", "name", "role", "disabled", "site_ids"]
+# Null for a local user.
+_CONFIRMED = users.c.confirmed_until > func.now()
+USER_COLUMNS = *users.c["id", "name", "role", "disabled", "site_ids"], _CONFIRMED.label("confirmed")
+# Whether the user's sessions and tokens work.
+MAY_ENTER = ~users.c.disabled & _CONFIRMED.is_not(False)
 
 
 class Role(StrEnum):
@@ -41,6 +45,9 @@ class User:
     disabled: bool
     all_sites: bool
     site_ids: frozenset[int]
+    from_provider: bool = False
+    # The provider's word for the user has run out, or was withdrawn.
+    unconfirmed: bool = False
 
     def may_see(self, target: Target) -> bool:
         """A portfolio only with all of its sites."""
@@ -54,7 +61,9 @@ class User:
 
 def user_of(row: Row[*tuple[Any, ...]]) -> User:
     """From a row with USER_COLUMNS."""
-    return User(row.id, row.name, Role(row.role), row.disabled, row.site_ids is None, frozenset(row.site_ids or ()))
+    sites = row.site_ids is None, frozenset(row.site_ids or ())
+    provider = row.confirmed is not None, row.confirmed is False
+    return User(row.id, row.name, Role(row.role), row.disabled, *sites, *provider)
 
 
 def add_user(
@@ -83,10 +92,12 @@ def update_user(
     """Changes what is given; `sites=None` is all sites. Disabling ends the user's sessions. One admin must remain."""
     admins = hold_admins(connection)
     user = get_user(connection, user.name)
+    if role is not None or not isinstance(sites, EllipsisType):
+        require_local(user, "role and sites")
     role = user.role if role is None else _checked_role(role)
     disabled = user.disabled if disabled is None else disabled
     if admins == [user.id] and (disabled or role != Role.ADMIN):
-        raise SwellcastError(f"{user.name} is the only admin; make another one first")
+        raise SwellcastError(f"{user.name} is the only admin among the local users; make another one first")
     values: dict[str, Any] = {"role": role.value, "disabled": disabled}
     if not isinstance(sites, EllipsisType):
         values["site_ids"] = _site_ids(connection, role, sites)
@@ -100,9 +111,15 @@ def update_user(
 
 def set_password(connection: Connection, user: User, password: str) -> None:
     """Ends every session of the user and lifts a lock-out of the name. Tokens stay."""
+    require_local(user, "password")
     connection.execute(update(users).filter_by(id=user.id).values(password_hash=hash_password(password)))
     connection.execute(delete(login_failures).filter_by(name_digest=digest(user.name)))
     _shut_out(connection, user)
+
+
+def require_local(user: User, what: str) -> None:
+    if user.from_provider:
+        raise SwellcastError(f"{user.name} signs in through the provider, so change the {what} there")
 
 
 def check_password(connection: Connection, user: User | None, password: str) -> bool:
@@ -133,9 +150,10 @@ def user_where(connection: Connection, *conditions: ColumnElement[bool]) -> User
 
 
 def hold_admins(connection: Connection) -> list[int]:
-    """The ids of the enabled admins. No one else changes a user until this transaction ends."""
+    """The ids of the enabled local admins. No one else changes a user until this transaction ends."""
     connection.exec_driver_sql("LOCK TABLE users IN SHARE ROW EXCLUSIVE MODE")
-    return list(connection.scalars(select(users.c.id).filter_by(role=Role.ADMIN.value, disabled=False)))
+    admins = select(users.c.id).filter_by(role=Role.ADMIN.value, disabled=False, confirmed_until=None)
+    return list(connection.scalars(admins))
 
 
 def plain_name(name: str) -> str:

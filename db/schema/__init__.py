@@ -1,6 +1,15 @@
 """Every table. A change here needs a migration in db/migrations/versions; a test holds the two equal."""
 
-from db.schema.access import audit_log, login_failures, login_links, sessions, tokens, users
+from db.schema.access import (
+    audit_log,
+    login_failures,
+    login_links,
+    provider_accounts,
+    sessions,
+    sign_in_attempts,
+    tokens,
+    users,
+)
 from db.schema.alerting import alert_rules, alerts, site_thresholds, webhook, webhook_messages
 from db.schema.columns import metadata
 from db.schema.inputs import (
@@ -18,9 +27,10 @@ from db.schema.meters import meter_readings, metered_hours
 from db.schema.outages import RECONSTRUCTED_COLUMNS, neighbour_sets, outage_models, reconstructed_values
 from db.schema.plans import plan_cancellations, plans
 from db.schema.power import farms, past_errors, plants, portfolios, power_forecasts
+from db.schema.quality import network_faults, skipped_rows
 from db.schema.replays import phase_replays
 from db.schema.training import networks, promotions, training_examples, training_turns, tunings
-from db.schema.verification import verification_days, verification_sums
+from db.schema.verification import hindcasts, verification_days, verification_sources, verification_sums
 from db.schema.waves import blend_weights, forecast_quantiles, forecasts, model_states, published_forecasts
 
 __all__ = [
@@ -35,6 +45,7 @@ __all__ = [
     "forecast_quantiles",
     "forecasts",
     "guidance",
+    "hindcasts",
     "login_failures",
     "login_links",
     "markets",
@@ -44,6 +55,7 @@ __all__ = [
     "mirror_failures",
     "model_states",
     "neighbour_sets",
+    "network_faults",
     "networks",
     "observations",
     "outage_models",
@@ -55,19 +67,23 @@ __all__ = [
     "portfolios",
     "power_forecasts",
     "promotions",
+    "provider_accounts",
     "published_forecasts",
     "reconstructed_values",
     "rejected_runs",
     "reports",
     "sessions",
+    "sign_in_attempts",
     "site_thresholds",
     "sites",
+    "skipped_rows",
     "tokens",
     "training_examples",
     "training_turns",
     "tunings",
     "users",
     "verification_days",
+    "verification_sources",
     "verification_sums",
     "webhook",
     "webhook_messages",

@@ -1,6 +1,17 @@
-"""The tables of users, their ways in, and the audit log. Secrets are stored only as hashes."""
+"""The tables of users, their ways in, and the audit log. No secret is stored in the clear."""
 
-from sqlalchemy import BigInteger, Boolean, Column, ForeignKey, Integer, LargeBinary, Table, Text, func
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    Table,
+    Text,
+    UniqueConstraint,
+    func,
+)
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 from db.schema.columns import TIME, metadata, required, serial_id
@@ -16,6 +27,29 @@ users = Table(
     Column("site_ids", ARRAY(Integer)),
     Column("password_hash", Text),
     required("created_at", TIME, server_default=func.now()),
+    # Null for a local user. Sessions and tokens of a provider's user work until then.
+    Column("confirmed_until", TIME),
+)
+
+provider_accounts = Table(
+    "provider_accounts",
+    metadata,
+    Column("user_id", Integer, ForeignKey("users.id"), primary_key=True),
+    required("issuer", Text),
+    required("subject", Text),
+    # Encrypted.
+    Column("refresh_token", Text),
+    # Null when a check is due at once.
+    Column("checked_at", TIME),
+    UniqueConstraint("issuer", "subject"),
+)
+
+sign_in_attempts = Table(
+    "sign_in_attempts",
+    metadata,
+    Column("digest", LargeBinary, primary_key=True),
+    required("next_path", Text),
+    required("expires_at", TIME),
 )
 
 sessions = Table(

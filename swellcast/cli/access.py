@@ -62,10 +62,14 @@ def list_() -> None:
     with connect().connect() as connection:
         sites, users = list_sites(connection, retired=True), list_users(connection)
     rows = (
-        (user.name, user.role, user.disabled, user.all_sites, " ".join(s.key for s in sites if s.id in user.site_ids))
+        (
+            *(user.name, user.role, user.disabled, user.all_sites),
+            " ".join(site.key for site in sites if site.id in user.site_ids),
+            *(user.from_provider, user.unconfirmed),
+        )
         for user in users
     )
-    _write(("name", "role", "disabled", "all_sites", "sites"), rows)
+    _write(("name", "role", "disabled", "all_sites", "sites", "from_provider", "unconfirmed"), rows)
 
 
 @app.command()

@@ -34,8 +34,10 @@ def app_pages():
 
 
 @contextmanager
-def chromium():
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET) as browser:
+def chromium(localhost=False):
+    """With `localhost`, loopback is reached under that name too."""
+    flags = [flag.replace("EXCLUDE", "EXCLUDE localhost, EXCLUDE") for flag in _QUIET] if localhost else _QUIET
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=CHROMIUM, args=flags) as browser:
         yield browser
 
 

@@ -24,11 +24,14 @@ def show(page: Page) -> None:
     rows = [
         (
             *(user.name, user.role, "all" if user.all_sites else ", ".join(_site_keys(user, keys)) or "none"),
-            badge("Disabled", "quiet") if user.disabled else badge("Enabled", "good"),
+            "provider" if user.from_provider else "password",
+            badge("Disabled" if user.disabled else "Must sign in", "quiet")
+            if user.disabled or user.unconfirmed
+            else badge("Enabled", "good"),
         )
         for user in sorted(users, key=lambda user: user.disabled)
     ]
-    show_table(["User", "Role", "Sites", "State"], rows, short=True)
+    show_table(["User", "Role", "Sites", "Login", "State"], rows, short=True)
     # Beside the forms, where a new link cannot be missed.
     show_outcome()
     adding, changing, tokens, writing = st.tabs(["Add a user", "Change a user", "Tokens", "Add a write token"])
@@ -50,12 +53,16 @@ def show(page: Page) -> None:
 
 def _change(page: Page, user: User, keys: dict[int, str]) -> None:
     with st.form(f"user {user.id}"), refusals():
-        rights = _ask_rights(user, keys)
+        if user.from_provider:
+            st.caption("The role and the sites of this user come from the provider.")
+        rights = {} if user.from_provider else _ask_rights(user, keys)
         rights["disabled"] = st.checkbox("Disabled: no login, and no token works", user.disabled)
         if st.form_submit_button("Save user", type="primary"):
             with change(page, "user.change", user.name, rights) as connection:
                 update_user(connection, user, **_checked(rights))
             done(f"{user.name} is changed.")
+    if user.from_provider:
+        return
     if confirmed("Make a password link", f"Whoever has the link can log in as {user.name}.", f"link {user.id}"):
         with refusals():
             with change(page, "user.link", user.name) as connection:
@@ -72,7 +79,7 @@ def _ask_rights(user: User | None, keys: dict[int, str]) -> dict[str, Any]:
 
 
 def _checked(rights: dict[str, Any]) -> dict[str, Any]:
-    if rights["all_sites"] and rights["sites"]:
+    if rights.get("all_sites") and rights["sites"]:
         raise SwellcastError("choose either all sites or some of them")
     return {name: value for name, value in rights.items() if name != "all_sites"}
 

@@ -30,7 +30,7 @@ def run(engine, monkeypatch, capsys):
 def test_a_user_from_first_to_last_is_audited(engine, run):
     run("site add bank --no-station --no-backfill")
     run("user add Ann --role trader --sites bank", "a long password\n")
-    assert run("user list").splitlines()[1] == "ann,trader,false,false,bank"
+    assert run("user list").splitlines()[1] == "ann,trader,false,false,bank,false,false"
     token = run("user token add ann --label =desk")
     assert run("user token list ann").splitlines()[1].startswith("1,'=desk,")
     run("user password ann", "a newer password\n")
@@ -43,7 +43,7 @@ def test_a_user_from_first_to_last_is_audited(engine, run):
     run("user token revoke ann 1")
     run("user change ann --all-sites")
     run("user disable ann")
-    assert run("user list").splitlines()[1] == "ann,trader,true,true,"
+    assert run("user list").splitlines()[1] == "ann,trader,true,true,,false,false"
     with engine.connect() as connection:
         entries = audit.list_entries(connection)[::-1]
     actions = "site.add user.add token.add user.password login user.link token.add token.revoke"

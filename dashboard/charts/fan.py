@@ -1,6 +1,6 @@
 """A forecast as a fan of central intervals, and earlier issues against what happened."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
 from textwrap import wrap
 from typing import Any
@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from dashboard.charts.traces import Trace, dots, line, run_styles
 from dashboard.operators.outlook import ForecastView
 from dashboard.operators.plants import ShownPlan
-from dashboard.shell.charts import AMBER, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, local_times, time_axis, translucent
+from dashboard.shell.charts import AMBER, BLUE, GREEN, GREY, ORANGE, RED, Span, local_times, time_axis, translucent
 from dashboard.shell.text import chart_text
 from forecasting.distribution import Floats, quantile_name
+from forecasting.products.changes.sea import run_name
+from forecasting.products.cited_runs import Run
 from forecasting.products.power.score_terms import POWER_TIE
 
 INTERVALS_PERCENT = range(90, 0, -10)
@@ -33,47 +36,54 @@ _PLAN_SHADE = {
     **{"fillcolor": translucent(AMBER, 0.16), "name": "Planned outage or cap"},
 }
 
-Trace = dict[str, Any]
+
+def fan_span(view: ForecastView, hours: int, earlier: pd.DataFrame | None = None) -> Span:
+    """To `hours` ahead, and two fifths as far back, or to the earlier issue."""
+    issue = view.outlook.issue_time
+    start = issue - timedelta(hours=0.4 * hours)
+    return start if earlier is None else min(start, earlier["issue_time"].iloc[0]), issue + timedelta(hours=hours)
 
 
 def fan_chart(
-    view: ForecastView, zone: str, hours: int, threshold: float, earlier: pd.DataFrame | None = None
+    view: ForecastView,
+    zone: str,
+    hours: int,
+    threshold: float,
+    earlier: pd.DataFrame | None = None,
+    runs: Collection[Run] = (),
 ) -> go.Figure:
-    """To `hours` ahead, and two fifths as far back. `earlier` is the rows of one past issue."""
-    issue, unit = view.outlook.issue_time, view.unit
-    start, end = issue - timedelta(hours=0.4 * hours), issue + timedelta(hours=hours)
-    if earlier is not None:
-        start = min(start, earlier["issue_time"].iloc[0])
+    """`earlier` is the rows of one past issue, and `runs` are those of the view to draw."""
+    (start, end), unit = fan_span(view, hours, earlier), view.unit
     shown = view.quantiles[view.quantiles["lead_h"] <= hours]
     times = local_times(shown["valid_time"], zone)
     # Translucent, so that the bands deepen as they overlap.
     traces = [_band(times, *_interval(shown, percent), 0.11) for percent in INTERVALS_PERCENT]
     traces[-1] |= {"name": "10 to 90 % intervals", "showlegend": True}
-    traces.append(_line(times, shown["q50"], "Median", unit, BLUE, width=2.5) | _hover(shown, (50, 90), unit))
+    traces.append(line(times, shown["q50"], "Median", unit, BLUE, width=2.5) | _hover(shown, (50, 90), unit))
     if earlier is not None:
         rows = earlier[earlier["valid_time"] <= end]
         for column, name, width in (("q05", "5 %", 1), ("q95", "95 %", 1), ("q50", "median", 2)):
-            line = _line(local_times(rows["valid_time"], zone), rows[column], f"Earlier {name}", unit, GREY, width)
-            traces.append(line | {"legendgroup": "earlier", "showlegend": column == "q50"})
-    if len(run := view.guidance[start:end]):
-        name = f"{'Matrix, from the raw' if view.plant else 'Raw'} wave model ({view.guidance_source})"
-        traces.append(_line(local_times(run.index, zone), run, name, unit, PURPLE, dash="dash"))
+            edge = line(local_times(rows["valid_time"], zone), rows[column], f"Earlier {name}", unit, GREY, width)
+            traces.append(edge | {"legendgroup": "earlier", "showlegend": column == "q50"})
+    for run, (colour, dash) in run_styles(view.runs).items():
+        if run in runs and len(raw := view.runs[run][view.quantity.value].dropna()[start:end]):
+            name = f"{'Matrix, from the' if view.plant else 'Raw'} {run_name(run)}"
+            traces.append(line(local_times(raw.index, zone), raw, name, unit, colour, 1.5, dash))
     if view.reconstructed is not None and len(rebuilt := view.reconstructed.loc[start:]):
         above, below = (rebuilt["q95"] - rebuilt["q50"]).to_numpy(), (rebuilt["q50"] - rebuilt["q05"]).to_numpy()
         bars = {"array": above, "arrayminus": below, "color": translucent(GREY, 0.4), "thickness": 1, "width": 0}
-        dots = _dots(rebuilt["q50"], zone, "Reconstructed, not measured", unit, GREY, symbol="diamond-open")
-        traces.append(dots | {"error_y": bars})
+        marks = dots(rebuilt["q50"], zone, "Reconstructed, not measured", unit, GREY, symbol="diamond-open")
+        traces.append(marks | {"error_y": bars})
     if plant := view.plant:
         if len(matrix := plant.matrix[start:end]):
             name = f"Matrix{plant.part}, from the measured sea"
-            traces.append(_dots(matrix, zone, name, unit, GREEN, symbol="circle-open"))
+            traces.append(dots(matrix, zone, name, unit, GREEN, symbol="circle-open"))
         if plant.part and len(meters := plant.meters[start:end]):
-            traces.append(_dots(meters, zone, f"Meter{plant.part}", unit, ORANGE, symbol="x"))
-    traces.append(_dots(view.observed[start:end], zone, view.observed_name, unit, ORANGE))
+            traces.append(dots(meters, zone, f"Meter{plant.part}", unit, ORANGE, symbol="x"))
+    traces.append(dots(view.observed[start:end], zone, view.observed_name, unit, ORANGE))
 
-    first, issued, last = local_times(pd.DatetimeIndex([start, issue, end]), zone)
-    layout = _layout(view, zone, 420)
-    layout["xaxis"]["range"] = [first, last]
+    [issued] = local_times(pd.DatetimeIndex([view.outlook.issue_time]), zone)
+    layout = _layout(view, zone, 420, (start, end))
     layout["shapes"] = [_rule(GREY, x0=issued, x1=issued, y0=0, y1=1, yref="paper", label=_ISSUE_LABEL)]
     layout["shapes"] += _shades(view.plant.plans if view.plant else [], zone, start, end)
     # A threshold far above the forecast would flatten the fan.
@@ -97,19 +107,19 @@ def track_chart(view: ForecastView, zone: str, lead_h: int) -> go.Figure:
     missed = scored[~scored["inside"]].set_index("valid_time")["observed"]
     traces = [
         _band(times, *_interval(rows, 90), 0.22) | {"name": "90 % interval", "showlegend": True},
-        _line(times, rows["q50"], "Median", unit, BLUE) | _hover(rows, (90,), unit),
-        _dots(view.observed[rows["valid_time"].min() :], zone, view.observed_name, unit, ORANGE, size=4),
-        _dots(missed, zone, "Outside", unit, RED, size=10, symbol="circle-open"),
+        line(times, rows["q50"], "Median", unit, BLUE) | _hover(rows, (90,), unit),
+        dots(view.observed[rows["valid_time"].min() :], zone, view.observed_name, unit, ORANGE, size=4),
+        dots(missed, zone, "Outside", unit, RED, size=10, symbol="circle-open"),
     ]
     return go.Figure(traces, _layout(view, zone, 340))
 
 
-def _layout(view: ForecastView, zone: str, height: int) -> dict[str, Any]:
+def _layout(view: ForecastView, zone: str, height: int, span: Span | None = None) -> dict[str, Any]:
     return {
         "height": height,
         "hovermode": "x unified",
         "legend": {"traceorder": "normal"},
-        "xaxis": time_axis(zone),
+        "xaxis": time_axis(zone, span),
         "yaxis": {"title": view.axis_title, "rangemode": "tozero"},
     }
 
@@ -134,18 +144,6 @@ def _hover(rows: pd.DataFrame, percents: Sequence[int], unit: str) -> Trace:
         for n, percent in enumerate(percents)
     )
     return {"customdata": ends, "hovertemplate": f"%{{y:.2f}} {unit}{''.join(told)}"}
-
-
-def _line(
-    times: pd.Index, values: pd.Series, name: str, unit: str, colour: str, width: float = 2, dash: str = "solid"
-) -> Trace:
-    style = {"mode": "lines", "line": {"color": colour, "width": width, "dash": dash}}
-    return {"x": times, "y": values.to_numpy(), "name": name, "hovertemplate": f"%{{y:.2f}} {unit}", **style}
-
-
-def _dots(values: pd.Series, zone: str, name: str, unit: str, colour: str, **marker: Any) -> Trace:
-    style = {"mode": "markers", "marker": {"color": colour, "size": 5, **marker}}
-    return _line(local_times(values.index, zone), values, name, unit, colour) | style
 
 
 def _shades(plans: Sequence[ShownPlan], zone: str, start: datetime, end: datetime) -> list[dict[str, Any]]:

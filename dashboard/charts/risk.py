@@ -1,25 +1,23 @@
-"""The chance of a threshold by lead, and the reserve that covers a schedule."""
+"""The chance of a threshold in each hour, and the reserve that covers a schedule."""
 
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboard.shell.charts import BLUE, ORANGE, RED, local_times, time_axis, translucent
+from dashboard.shell.charts import BLUE, ORANGE, RED, Span, local_times, time_axis, translucent
 
 
-def exceedance_chart(chances: pd.DataFrame, zone: str) -> go.Figure:
+def exceedance_chart(chances: pd.DataFrame, zone: str, span: Span | None = None) -> go.Figure:
     """From `Outlook.by_lead`."""
     trace = go.Scatter(
-        x=chances["lead_h"],
+        x=local_times(chances["valid_time"], zone),
         y=100 * chances["p_exceed"],
-        text=local_times(chances["valid_time"], zone).strftime("%a %d %b %H:%M"),
         mode="lines",
         line={"color": RED},
         fill="tozeroy",
         fillcolor=translucent(RED, 0.18),
-        hovertemplate="%{y:.0f} % on %{text}<extra></extra>",
+        hovertemplate="%{y:.0f} %<extra></extra>",
     )
-    last = chances["lead_h"].max()
-    across = {"title": "Lead (h after the issue time)", "range": [0, last], "dtick": 12 if last > 24 else 3}
+    across = time_axis(zone, span)
     up = {"title": "Chance in that hour (%)", "range": [0, 102]}
     return go.Figure(trace, {"height": 280, "margin": {"t": 24}, "hovermode": "x", "xaxis": across, "yaxis": up})
 

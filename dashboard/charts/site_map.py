@@ -1,4 +1,4 @@
-"""Sites on plain axes of longitude and latitude. Plotly's own maps would fetch outlines from another host."""
+"""Sites and coasts on plain axes of longitude and latitude. Plotly's own maps fetch from another host."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from dashboard.charts.coast import land_outlines
 from dashboard.operators.fleet import STORM_LIKELY, SiteSummary
-from dashboard.shell.charts import AMBER, GREEN, RED, translucent
+from dashboard.shell.charts import AMBER, GREEN, GREY, RED, translucent
 from dashboard.shell.text import chart_text, format_chance
 
 # Shapes as well as colours, for readers who cannot tell red from green.
 _MARKS = {"good": ("OK", GREEN, "circle"), "warn": ("Degraded", AMBER, "diamond"), "bad": ("Late or none", RED, "x")}
 _MOST_NAMES = 15
 _NAME_LENGTH = 24
+# Wide enough for the coast of most sites to be in sight.
+_LEAST_SPAN_DEG = 3
 _STEPS_DEG = (0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 90)
 
 
@@ -45,15 +48,24 @@ def site_map(fleet: Sequence[SiteSummary]) -> go.Figure:
         )
         traces.append(marks)
     stretch = 1 / max(np.cos(np.radians(north.mean())), 0.2)
-    span = 1.5 * max(np.ptp(north), np.ptp(east) / stretch, 0.6)
-    layout = {
+    span = max(1.5 * np.ptp(north), 1.5 * np.ptp(east) / stretch, _LEAST_SPAN_DEG)
+    layout: dict[str, Any] = {
         "height": 380,
         "showlegend": True,
         "plot_bgcolor": "rgba(21,131,184,0.08)",
         "xaxis": _axis("Longitude (°)", east, span * stretch, _longitude),
         "yaxis": _axis("Latitude (°)", north, span, _latitude) | {"scaleanchor": "x", "scaleratio": stretch},
     }
+    layout["shapes"] = _land(layout["xaxis"]["range"], layout["yaxis"]["range"])
     return go.Figure(traces, layout)
+
+
+def _land(across: Sequence[float], up: Sequence[float]) -> list[dict[str, Any]]:
+    """For three times each range, since Plotly widens one of them to fill the chart."""
+    rings = land_outlines(*(2 * ends[side] - ends[1 - side] for ends in (across, up) for side in (0, 1)))
+    path = "".join("M" + "L".join(f"{east:.3f},{north:.3f}" for east, north in ring.tolist()) + "Z" for ring in rings)
+    style = {"fillcolor": translucent(GREY, 0.3), "fillrule": "evenodd", "line": {"color": GREY, "width": 0.8}}
+    return [{"type": "path", "path": path, "layer": "below", **style}] if rings else []
 
 
 def _described(summary: SiteSummary) -> str:

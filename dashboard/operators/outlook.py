@@ -1,14 +1,15 @@
-"""One target's newest forecast of one quantity, with what was observed, the raw wave model and earlier issues."""
+"""One target's newest forecast of one quantity, with what was observed, the raw wave models and earlier issues."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, field
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
 from dashboard.operators.plants import OBSERVED_NAMES, PlantView, basis_sentence, shown_plans
+from dashboard.operators.runs import Runs, runs_to_draw
 from db.access.users import User
 from db.access.visibility import hidden_issue_times
 from db.forecasts.exceedance import default_thresholds
@@ -16,8 +17,7 @@ from db.forecasts.members import member_bases
 from db.forecasts.power import PowerSummary, latest_power, latest_power_summaries
 from db.forecasts.summaries import past_issues
 from db.forecasts.waves import Forecast, latest_forecast
-from db.inputs.known import read_guidance, read_observations
-from db.inputs.rejected_runs import read_rejected
+from db.inputs.known import read_observations
 from db.models.reconstructions import read_reconstructed
 from db.power.farms import read_farms
 from db.power.output import read_output
@@ -26,8 +26,6 @@ from db.power.portfolios import Target
 from db.sites.registry import Site
 from forecasting.clock import HORIZON_H, LEADS_H, Hours, to_hours, to_times
 from forecasting.distribution import Floats
-from forecasting.physics import flux_kw_per_m
-from forecasting.products.cited_runs import cited_runs
 from forecasting.products.exceedance.outlook import THRESHOLD_UNITS, Outlook
 from forecasting.products.power.availability import Plan
 from forecasting.products.power.farm import Farm
@@ -40,26 +38,33 @@ _HORIZON = timedelta(hours=HORIZON_H)
 
 @dataclass(frozen=True)
 class ForecastView:
-    """`observed` and `guidance` are by time. For power, `guidance` is what the matrix would make of that sea."""
+    """`observed`, `runs` and `sea` are by time. For power, a run also has `power`: what the matrix makes of it.
+
+    `waves` is a site's wave forecast, which for power is that of Hs, and `sea` is all that its buoy measured.
+    """
 
     target: Target
     quantity: Quantity
     outlook: Outlook
     quantiles: pd.DataFrame
     observed: pd.Series
-    guidance: pd.Series
+    runs: Runs
     past: pd.DataFrame
     threshold: float
-    last_report: datetime | None = None
-    guidance_run: datetime | None = None
+    waves: Forecast | None = None
+    sea: pd.DataFrame = field(default_factory=pd.DataFrame)
     power: PowerSummary | None = None
     reconstructed: pd.DataFrame | None = None
-    guidance_source: str = ""
     plant: PlantView | None = None
 
     @property
     def unit(self) -> str:
         return THRESHOLD_UNITS[self.quantity]
+
+    @property
+    def previous_issue(self) -> pd.Timestamp | None:
+        times = self.past["issue_time"][self.past["issue_time"] < self.outlook.issue_time]
+        return times.max() if len(times) else None
 
     @property
     def axis_title(self) -> str:
@@ -76,25 +81,23 @@ def read_waves(connection: Connection, site: Site, variable: Variable) -> Foreca
         return None
     issue, quantiles = forecast.issue_time, forecast.quantiles
     threshold = default_thresholds(connection, [site], variable, issue)[site.id] or quantiles["q95"].max()
-    sea = read_observations(connection, [site], issue - PAST, issue + _HORIZON)
-    observed = sea.set_index("time")[variable.value].dropna()
+    sea = _sea(connection, site, issue)
+    observed = sea[variable.value].dropna()
     # A report that came late takes the place of what was reconstructed.
     rebuilt = read_reconstructed(connection, site, variable, issue - PAST, issue).drop(observed.index, errors="ignore")
-    leads, (source, run) = quantiles["lead_h"].to_numpy(), _first_run(connection, site, forecast)
-    cited = forecast.neighbours, forecast.guidance
+    leads, cited = quantiles["lead_h"].to_numpy(), (forecast.neighbours, forecast.guidance)
     return ForecastView(
         site,
         Quantity(variable),
         Outlook(issue, forecast.revision, forecast.status, leads, forecast.distribution, *cited),
         quantiles,
         observed,
-        run[variable.value].dropna(),
+        runs_to_draw(connection, site, forecast),
         past_issues(connection, site, variable, issue - PAST),
         float(threshold),
-        forecast.last_report,
-        forecast.guidance_run,
+        forecast,
+        sea,
         reconstructed=rebuilt if len(rebuilt) else None,
-        guidance_source=source,
     )
 
 
@@ -112,15 +115,14 @@ def read_power(connection: Connection, user: User, target: Target) -> ForecastVi
     sites = [target] if isinstance(target, Site) else [site for site in target.sites if site.key in farms]
     hours, output = read_output(connection, sites, issue - PAST, issue + _HORIZON)
     nothing = pd.Series([], pd.DatetimeIndex([], tz="UTC"), float)
-    guidance, last_report, run = nothing, None, None
-    source = ""
+    runs, waves, sea = Runs(), None, pd.DataFrame()
     past = past_issues(connection, target, Quantity.POWER, issue - PAST)
     if not isinstance(target, Site):
         past = past[~past["issue_time"].isin(hidden_issue_times(connection, user, target, issue - PAST))]
     elif waves := latest_forecast(connection, target, Variable.HS, issue_time=issue):
-        last_report, run = waves.last_report, waves.guidance_run
-        source, sea = _first_run(connection, target, waves)
-        guidance = _from_run(farms[target.key], sea, output.plans[target.key])
+        sea = _sea(connection, target, issue)
+        for run, rows in runs_to_draw(connection, target, waves).items():
+            runs[run] = rows.assign(power=_from_run(farms[target.key], rows, output.plans[target.key]))
     bases, metered = member_bases(connection, power), {key: farms[key] for key in output.metered(farms, hours)}
     plant = PlantView(
         output.source(farms, hours),
@@ -136,26 +138,18 @@ def read_power(connection: Connection, user: User, target: Target) -> ForecastVi
         Outlook(issue, power.revision, power.status, LEADS_H, power.paths, power.neighbours, power.guidance),
         summary.quantiles,
         _by_time(output.hourly(farms, hours), hours),
-        guidance,
+        runs,
         past,
         power.capacity_mw / 2,
-        last_report,
-        run,
+        waves,
+        sea,
         summary,
-        guidance_source=source,
         plant=plant,
     )
 
 
-def _first_run(connection: Connection, site: Site, forecast: Forecast) -> tuple[str, pd.DataFrame]:
-    """The source and the run, as the forecast saw it. One that has been rejected since is passed over."""
-    cited = cited_runs(forecast.guidance)
-    oldest = min((time for _, time in cited), default=forecast.issue_time)
-    rejected = [(each.source, each.run_time) for each in read_rejected(connection, [site], oldest)]
-    source, time = next((run for run in cited if run not in rejected), ("", None))
-    runs = read_guidance(connection, [site] if source else [], time, time, forecast.known_at)
-    run = runs[runs["source"] == source].set_index("valid_time")
-    return source, run.assign(flux=flux_kw_per_m(run["hs"].to_numpy(), run["te"].to_numpy()))
+def _sea(connection: Connection, site: Site, issue: pd.Timestamp) -> pd.DataFrame:
+    return read_observations(connection, [site], issue - PAST, issue + _HORIZON).set_index("time")
 
 
 def _from_run(farm: Farm, run: pd.DataFrame, plans: Sequence[Plan]) -> pd.Series:

@@ -55,6 +55,18 @@ def shown_plans(records: Sequence[PlanRecord], bases: Mapping[str, Basis], *, na
 
 
 def basis_sentence(farms: Mapping[str, Farm], bases: Mapping[str, Basis], metered: Collection[str]) -> str:
+    origin = _origin(farms, bases, metered)
+    if not (stale := sorted(key for key in farms if key in bases and bases[key].stale_meter)):
+        return origin
+    where = f" at {_named(stale)}" if len(farms) > 1 else ""
+    return f"{origin} The meter{where} had gone silent when it was made, so it may miss a recent fault or repair."
+
+
+def _named(keys: Sequence[str]) -> str:
+    return ", ".join(keys) if len(keys) <= _NAMED else f"{len(keys)} farms"
+
+
+def _origin(farms: Mapping[str, Farm], bases: Mapping[str, Basis], metered: Collection[str]) -> str:
     learned = sorted(key for key in farms if key in bases and bases[key].learned)
     if unknown := sorted(key for key, farm in farms.items() if key not in learned and not farm.device.has_matrix):
         return f"At {', '.join(unknown)} there is no matrix, and nothing has been learned from a meter yet."
@@ -66,5 +78,4 @@ def basis_sentence(farms: Mapping[str, Farm], bases: Mapping[str, Basis], metere
     if len(learned) in (0, len(farms)):
         origin = "is learned from the meters" if learned else "comes from the power matrices"
         return f"This forecast {origin} of all its farms."
-    names = ", ".join(learned) if len(learned) <= _NAMED else f"{len(learned)} farms"
-    return f"This forecast is learned from the meter at {names}, and comes from the power matrix elsewhere."
+    return f"This forecast is learned from the meter at {_named(learned)}, and comes from the power matrix elsewhere."

@@ -1,5 +1,6 @@
 """The charts' style. Each colour reads on a light page and a dark one, as the reader can switch without a rerun."""
 
+from datetime import datetime
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,8 @@ RED = "#e0433e"
 AMBER = "#c99200"
 GREY = "#838993"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, AMBER, GREY)
+
+Span = tuple[datetime, datetime]
 
 _CONFIG = {
     "displaylogo": False,
@@ -47,17 +50,20 @@ def local_times(times: pd.Series | pd.Index, zone: str) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(times).tz_convert(zone).tz_localize(None)
 
 
-def time_axis(zone: str) -> dict[str, object]:
-    title = f"Time ({chart_text(zone)})"
-    return {"title": title, "type": "date", "hoverformat": "%a %d %b %H:%M", "tickformatstops": _TIME_TICKS}
+def time_axis(zone: str, span: Span | None = None) -> dict[str, object]:
+    axis: dict[str, object] = {"type": "date", "hoverformat": "%a %d %b %H:%M", "tickformatstops": _TIME_TICKS}
+    if span:
+        axis["range"] = list(local_times(pd.DatetimeIndex(span), zone))
+    return axis | {"title": f"Time ({chart_text(zone)})"}
 
 
 def show_chart(figure: go.Figure, key: str | None = None, *, simulated: bool = False) -> None:
     """What the figure sets itself stands. With a key, the reader's zoom survives a refresh."""
     _fill_in(figure.layout, _LAYOUT | {"uirevision": key})
     if simulated:
-        # In the figure itself, so that a saved picture is labelled too.
-        corner = {"x": 1, "y": 1, "xref": "paper", "yref": "paper", "xanchor": "right", "yanchor": "top"}
+        # In the figure itself, so that a saved picture is labelled too, and in its margin, where it covers nothing.
+        corner = {"x": 0, "y": 0, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
+        corner |= {"xshift": -figure.layout.margin.l, "yshift": -figure.layout.margin.b}
         figure.add_annotation(text="SIMULATED", showarrow=False, font={"color": GREY, "size": 11}, **corner)
     st.plotly_chart(figure, key=key, config=_CONFIG)
 

@@ -7,17 +7,19 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from dashboard.api.links import export_path
-from dashboard.charts.fan import fan_chart, outcomes_at_lead, track_chart
+from dashboard.charts.fan import fan_chart, fan_span, outcomes_at_lead, track_chart
 from dashboard.charts.risk import exceedance_chart, reserve_chart
+from dashboard.charts.sea_state import sea_state_chart
 from dashboard.operators.outlook import PAST, ForecastView
 from dashboard.operators.tables import DAY_H, amount, energy_range, event
-from dashboard.shell.charts import show_chart
+from dashboard.shell.charts import Span, show_chart
 from dashboard.shell.controls import choose, number, open_tab
 from dashboard.shell.markup import show_tiles
 from dashboard.shell.page import Page
 from dashboard.shell.text import format_age, format_chance, format_time, plain
 from db.forecasts.exports import export
 from forecasting.clock import HORIZON_H, iso
+from forecasting.products.cited_runs import Run
 from forecasting.products.power.risk import RAMP_H, RAMP_SHARE
 from forecasting.products.trading.request import ExportRequest
 
@@ -39,21 +41,27 @@ def warn_of_alerts(page: Page, alerts: pd.DataFrame) -> None:
         st.error(f"**Alert: {event(alert)}** from {span}. Highest chance {chance}.", icon=":material/notifications:")
 
 
-def show_forecast(page: Page, view: ForecastView, hours: int) -> None:
+def show_forecast(page: Page, view: ForecastView, hours: int, change: str = "") -> None:
     above = st.container()
     with st.container(horizontal=True, vertical_alignment="bottom"):
         threshold, earlier = _choose_threshold(view), _choose_earlier(page, view)
+        runs = _choose_runs(view)
         st.link_button("Download CSV", export_path(_request(view)), icon=":material/download:")
     with above:
         _tiles(page, view, hours, threshold)
-        fan = fan_chart(view, page.zone, hours, threshold, earlier)
-        _show(page, view, fan, "fan", hours, earlier is None)
+        if change:
+            st.markdown(f"**What changed:** {plain(change)}")
+        span = fan_span(view, hours, earlier)
+        _show(page, view, fan_chart(view, page.zone, hours, threshold, earlier, runs), "fan", span)
         if view.plant:
             st.caption(plain(view.plant.basis))
-    word, tab = open_tab("tab", _TABS | ({"reserve": "Reserve"} if view.power else {}))
+    tabs = _TABS | ({"sea": "Direction and period"} if view.waves else {})
+    word, tab = open_tab("tab", tabs | ({"reserve": "Reserve"} if view.power else {}))
     with tab:
         if word == "threshold":
-            _exceedance(page, view, hours, threshold)
+            _exceedance(page, view, hours, threshold, span)
+        elif word == "sea":
+            _sea_state(page, view, span, runs)
         elif word == "earlier":
             _track(page, view)
         else:
@@ -91,12 +99,24 @@ def _tiles(page: Page, view: ForecastView, hours: int, threshold: float) -> None
 
 def _choose_earlier(page: Page, view: ForecastView) -> pd.DataFrame | None:
     """By age, so that the comparison moves on with each new issue."""
-    issues = {age: view.outlook.issue_time - timedelta(hours=age) for age in _COMPARED_AGES_H}
-    stored = set(view.past["issue_time"].unique())
-    names = {0: "No earlier issue"}
-    names |= {age: f"{age} h earlier: {format_time(time, page.zone)}" for age, time in issues.items() if time in stored}
-    age = choose("Compare with", "earlier", names, format_func=names.__getitem__, width=290)
-    return view.past[view.past["issue_time"] == issues[age]] if age else None
+    issue, stored = view.outlook.issue_time, set(view.past["issue_time"].unique())
+    issues = {str(age): issue - timedelta(hours=age) for age in _COMPARED_AGES_H}
+    names = {"0": "No earlier issue"}
+    if previous := view.previous_issue:
+        issues["previous"], names["previous"] = previous, f"Previous issue: {format_time(previous, page.zone)}"
+    for age in _COMPARED_AGES_H:
+        if (time := issues[str(age)]) in stored:
+            names[str(age)] = f"{age} h earlier: {format_time(time, page.zone)}"
+    age = choose("Compare with", "earlier", names, format_func=names.__getitem__, width=320)
+    return view.past[view.past["issue_time"] == issues[age]] if age in issues else None
+
+
+def _choose_runs(view: ForecastView) -> list[Run]:
+    if not view.runs:
+        return []
+    # In capitals, as no source's name is.
+    word = choose("Wave models", "models", ["All", *(source for source, _ in view.runs), "None"], width=150)
+    return [run for run in view.runs if word in ("All", run[0])]
 
 
 def _choose_threshold(view: ForecastView) -> float:
@@ -105,12 +125,21 @@ def _choose_threshold(view: ForecastView) -> float:
     return number(f"Threshold ({view.unit})", name, default, low=0.001, high=1e6, step=step, width=170)
 
 
-def _exceedance(page: Page, view: ForecastView, hours: int, threshold: float) -> None:
+def _exceedance(page: Page, view: ForecastView, hours: int, threshold: float, span: Span) -> None:
     st.subheader(f"Will it reach {threshold:g} {view.unit}?", anchor=False)
     chances = view.outlook.by_lead(threshold)
-    _show(page, view, exceedance_chart(chances[chances["lead_h"] <= hours], page.zone), "exceedance", hours)
+    _show(page, view, exceedance_chart(chances[chances["lead_h"] <= hours], page.zone, span), "exceedance", span)
     origin = "half the capacity" if view.power else "the 95th percentile of the site's record, if it has one"
     st.caption(f"The threshold starts at {origin}. The chance of at least one such hour is higher than any one hour's.")
+
+
+def _sea_state(page: Page, view: ForecastView, span: Span, runs: list[Run]) -> None:
+    st.subheader("Where do the waves come from, and how long are they?", anchor=False)
+    _show(page, view, sea_state_chart(view, page.zone, span, runs), "sea", span)
+    st.caption(
+        "The runs are raw, with no correction for this site. A buoy may give the direction of the strongest waves "
+        "and a model the mean of all, so they can differ in a mixed sea. What a source does not give is left out."
+    )
 
 
 def _track(page: Page, view: ForecastView) -> None:

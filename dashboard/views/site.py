@@ -3,6 +3,7 @@
 import streamlit as st
 
 from dashboard.operators import freshness
+from dashboard.operators.changes import what_changed
 from dashboard.operators.outlook import read_power, read_waves
 from dashboard.operators.tables import say_no_sites
 from dashboard.shell.controls import choose, choose_target
@@ -33,17 +34,18 @@ def _draw(page: Page) -> None:
             view = read_waves(connection, site, Variable(variable))
         else:
             view = read_power(connection, page.user, site)
+        change = what_changed(connection, site, view, hours, page.zone) if view else ""
         alerts = active_alerts(connection, [site])
     if view is None:
         st.info("There is no forecast of this yet. It will appear here once a cycle has had data to make one.")
         return
     issue_time, status = view.outlook.issue_time, Status(view.outlook.status)
     state = freshness.state_badges(issue_time, status, page.now, view.outlook.neighbours)
-    inputs = [view.last_report], [view.guidance_run]
+    inputs = ([view.waves.last_report], [view.waves.guidance_run]) if view.waves else ([], [])
     freshness.show_facts(page, state, issue_time, *inputs, view.outlook.revision)
     # One slot for any number of notices, so that what follows keeps its state when one appears.
     with st.container():
         freshness.warn_if_late(page, issue_time)
         freshness.warn_if_degraded(page, status, view.outlook.neighbours)
         panels.warn_of_alerts(page, alerts)
-    panels.show_forecast(page, view, hours)
+    panels.show_forecast(page, view, hours, change)

@@ -11,10 +11,11 @@ from db.schema import forecasts, power_forecasts, sites
 
 @dataclass(frozen=True)
 class Basis:
-    """`learned` is from the meter, rather than taken from the matrix."""
+    """`learned` is from the meter, rather than taken from the matrix. A stale meter had no recent reading."""
 
     known_at: datetime
     learned: bool
+    stale_meter: bool = False
 
 
 def member_bases(connection: Connection, forecast: PowerHeader) -> dict[str, Basis]:
@@ -29,6 +30,8 @@ def member_bases(connection: Connection, forecast: PowerHeader) -> dict[str, Bas
         *same,
     )
     return {
-        key: Basis(known_at, any(part.startswith("plant.") for part in version.split("+")))
+        key: Basis(
+            known_at, any(part.startswith("plant.") for part in version.split("+")), "stale_meter" in version.split("+")
+        )
         for key, known_at, version in connection.execute(query)
     }

@@ -203,6 +203,7 @@ def test_a_power_chart_names_the_meter_and_the_matrix_and_shades_the_plans(engin
         assert shade["label"]["text"].replace("<br>", " ") == f"{label}5 units out, not yet in the forecast"
         assert [pd.Timestamp(shade[end], tz="UTC") - issue for end in ("x0", "x1")] == [4 * HOUR, 120 * HOUR]
         assert "not learned from the meter yet" in said(app.caption)
+        assert "silent" not in said(app.caption)
 
 
 def test_a_portfolio_shows_its_meters_while_another_farms_buoy_is_silent(engine, issue, visit):
@@ -226,11 +227,13 @@ def test_a_farm_with_no_matrix_is_drawn_from_its_meter(engine, issue, visit):
     publish(engine, site, issue)
     with engine.begin() as connection:
         members = {"pier": {"farm": farm_versions(connection, [site])[site.id], "revision": 1}}
-        store_power(connection, site, issue, 1, PATHS, model_version="1+plant.1", status=Status.OK, members=members)
+        version = "1+plant.1+stale_meter"
+        store_power(connection, site, issue, 1, PATHS, model_version=version, status=Status.OK, members=members)
         push_readings(connection, site, issue - 2 * HOUR, [1, 2], issue)
     app = visit("site", target="pier", variable="power")
     assert [name for name, _ in traces(app, 0)][-2:] == ["Median", "Meter"]
     assert "is learned from the farm" in said(app.caption)
+    assert "The meter had gone silent" in said(app.caption)
 
 
 def test_earlier_issues_are_shown_as_first_published(engine, issue):
@@ -262,7 +265,7 @@ def test_a_portfolios_earlier_issues_are_kept_from_who_may_not_see_all_that_it_h
         desk = add_user(connection, "tia", Role.OPERATOR, None, ["demo1", "demo2"])
     for user, ages in ((visit.operator, ["3", "6"]), (desk, ["3"])):
         [offered] = (box.options for box in visit("portfolio", user).selectbox if box.label == "Compare with")
-        assert [option.split()[0] for option in offered[1:]] == ages
+        assert [option.split()[0] for option in offered[1:]] == ["Previous", *ages]
 
 
 def test_the_guard(visit):
@@ -305,11 +308,31 @@ def test_a_rejected_run_is_listed_as_text_and_never_drawn(engine, issue, visit):
         store_history(connection, site, no_reports(), runs)
         store_forecasts(connection, [NewForecast(site, Variable.HS, "rls", "1", inputs, heights)], issue, issue)
         view = read_waves(connection, site, Variable.HS)
-        assert (view.guidance_source, view.guidance.tolist()) == ("ecmwf", [9, 9])
+        assert {run[0]: rows["hs"].tolist() for run, rows in view.runs.items()} == {"ecmwf": [9, 9], "gfs": [2, 2]}
         rejected = pd.DataFrame({"site": ["demo1"], "source": "ecmwf", "run_time": start, "reason": "<b>high</b>"})
         store_verdicts(connection, [site], rejected, None, issue, issue)
         view = read_waves(connection, site, Variable.HS)
-        assert (view.guidance_source, view.guidance.tolist()) == ("gfs", [2, 2])
-    page = html(visit("admin.feeds"))
-    for text in ("&lt;b&gt;high&lt;/b&gt;", "1 rejected in 7 days", "<b>gfs</b>", "newest run: "):
+        assert list(view.runs) == [("gfs", start)]
+    page = html(visit("admin.feeds", source="ecmwf"))
+    for text in ("&lt;b&gt;high&lt;/b&gt;", "Rejected runs</span>", ">gfs</a>"):
         assert text in page
+
+
+def test_each_model_is_drawn_with_its_direction_and_period(engine, issue, visit):
+    start = issue - 12 * HOUR
+    run = pd.DataFrame({"run_time": start, "valid_time": [issue + hours * HOUR for hours in (3, 6)]})
+    inputs = InputState(Status.OK, issue, start, sources=(("ecmwf", start), ("gfs", start)))
+    heights = Distribution.lognormal(np.zeros(len(LEADS_H)), 0.3)
+    with engine.begin() as connection:
+        site = get_site(connection, "demo1")
+        store_history(connection, site, no_reports(), run.assign(source="ecmwf", hs=3.0, te=9.0, wave_dir_deg=350.0))
+        store_history(connection, site, no_reports(), run.assign(source="gfs", hs=2.0, tp=11.0))
+        store_forecasts(connection, [NewForecast(site, Variable.HS, "rls", "1", inputs, heights)], issue, issue)
+    app, named = visit("site", target="demo1", tab="sea"), f"run of {start:%d %b %H} UTC"
+    assert [dict(traces(app, 0))[f"Raw {source} {named}"][0] for source in ("ecmwf", "gfs")] == [3, 2]
+    assert [(name, values[0]) for name, values in traces(app, 1) if len(values) == 2] == [
+        (f"ecmwf {named}", 9),
+        (f"ecmwf {named}", 350),
+        (f"gfs {named}, peak period", 11),
+    ]
+    assert "has fallen from" in said(app.markdown)

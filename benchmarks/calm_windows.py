@@ -7,6 +7,7 @@ The copula, the limits and climatology come from before each test. RLS learns on
 
 import os
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -99,7 +100,7 @@ def print_reliability(windows: pd.DataFrame) -> None:
         some = windows[windows[method].between(low, high, inclusive="both" if high == 1 else "left")]
         return f"{some[method].mean() * 100:.0f} → {some['calm'].mean() * 100:.0f} ({len(some):,})" if len(some) else ""
 
-    bins = zip(BINS, BINS[1:], strict=False)
+    bins = pairwise(BINS)
     rows = [[f"{a * 100:g} to {b * 100:g} %", *(cell(method, a, b) for method in METHODS)] for a, b in bins]
     print_table(["Chance given", *METHODS], rows)
 

@@ -9,6 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, delete, func, select
 from sqlalchemy.dialects.postgresql import insert
 
+from db.inputs.skipped_rows import BUOY, damaged, record_skipped
 from db.schema import archive_fetches, feed_polls
 from db.sites.registry import Site
 from forecasting.sources.buoys.feeds.base import Poll
@@ -68,6 +69,8 @@ def record_buoy_polls(connection: Connection, answers: Sequence[tuple[Site, date
         for site, asked, poll in answers
     ]
     _record(connection, rows, "bookmark", "skipped")
+    for site, asked, poll in answers:
+        record_skipped(connection, site, BUOY, damaged(poll.skipped, asked))
 
 
 def _outcome(site: Site, feed: str, time: datetime, error: str | None) -> dict[str, Any]:

@@ -69,12 +69,18 @@ def store_verdicts(
 
 
 def read_rejected(
-    connection: Connection, sites: Sequence[Site], since: datetime | None = None, limit: int | None = None
+    connection: Connection,
+    sites: Sequence[Site],
+    since: datetime | None = None,
+    limit: int | None = None,
+    source: str | None = None,
 ) -> list[RejectedRun]:
     """The newest first."""
     table = rejected_runs.c
     query = select(*table["site_id", "source", "run_time", "reason"]).order_by(table.run_time.desc(), *table)
     query = query.where(table.site_id.in_([site.id for site in sites])).limit(limit)
+    if source is not None:
+        query = query.where(table.source == str(source))
     if since is not None:
         query = query.where(table.run_time >= since)
     return [RejectedRun(*row) for row in connection.execute(query)]

@@ -29,6 +29,7 @@ from db.schema.plans import plan_cancellations, plans
 from db.schema.power import farms, past_errors, plants, portfolios, power_forecasts
 from db.schema.quality import network_faults, skipped_rows
 from db.schema.replays import phase_replays
+from db.schema.subscriptions import allowed_hosts, destinations, subscriptions
 from db.schema.training import networks, promotions, training_examples, training_turns, tunings
 from db.schema.verification import hindcasts, verification_days, verification_sources, verification_sums
 from db.schema.waves import blend_weights, forecast_quantiles, forecasts, model_states, published_forecasts
@@ -37,9 +38,11 @@ __all__ = [
     "RECONSTRUCTED_COLUMNS",
     "alert_rules",
     "alerts",
+    "allowed_hosts",
     "archive_fetches",
     "audit_log",
     "blend_weights",
+    "destinations",
     "farms",
     "feed_polls",
     "forecast_quantiles",
@@ -77,6 +80,7 @@ __all__ = [
     "site_thresholds",
     "sites",
     "skipped_rows",
+    "subscriptions",
     "tokens",
     "training_examples",
     "training_turns",

@@ -11,16 +11,18 @@ from sqlalchemy import Connection
 from db.connect import connect
 from db.inputs.arrival import Origin
 from db.inputs.ingest_reports import store_reports
+from db.inputs.skipped_rows import BUOY, damaged, record_skipped
 from db.locks import Lock, lock
 from db.sites.registry import Site, add_site, checked_key, find_site, sites_in_service
 from flows.inputs.ingest_guidance import store_guidance
 from flows.models.fitting import refit_site
 from flows.models.rejections import check_stored_runs
 from flows.settings import FlowSettings
-from forecasting.clock import utc_now
+from forecasting.clock import iso, utc_now
 from forecasting.errors import SwellcastError
 from forecasting.quantities import MAIN_SOURCE
 from forecasting.sources.buoys.energy_period import TeRatios
+from forecasting.sources.buoys.notes import collecting_notes
 from forecasting.sources.buoys.reports import no_reports, read_reports
 from forecasting.sources.guidance.files import read_guidance
 from forecasting.sources.guidance.grib import is_grib
@@ -52,7 +54,10 @@ def import_files(
     buoy_files, guidance_files = [path for path in files if path not in gribs], [*guidance_files, *gribs]
     if not guidance_files and (source is not None or run_time is not None):
         raise SwellcastError("--source and --run-time describe wave-model runs: give those with --guidance FILE")
-    reports = read_reports(buoy_files, options) if buoy_files else no_reports()
+    with collecting_notes() as notes:
+        reports = read_reports(buoy_files, options) if buoy_files else no_reports()
+    for taken in notes.columns:
+        log.info("%s", taken)
 
     engine = connect(settings)
     with engine.connect() as connection:
@@ -71,6 +76,11 @@ def import_files(
             lock(connection, Lock.INPUTS, [site.id])
         site = add_site(connection, key, position=position, simulated=site is not None and site.simulated)
         store_history(connection, site, reports, guidance, te_ratio=te_ratio)
+        now = utc_now()
+        future = [
+            f"{iso(time)} is in the future; check the time zone" for time in reports["time"][reports["time"] > now]
+        ]
+        record_skipped(connection, site, BUOY, damaged(notes.warnings, now, future))
     if guidance is not None:
         check_stored_runs(engine, site, utc_now())
     refit_site(engine, site, utc_now())

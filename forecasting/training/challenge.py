@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -15,6 +15,7 @@ from forecasting.neural.settings import NetworkSettings
 from forecasting.training.datasets import Dataset, TrainingSplit
 from forecasting.training.fleet import Pool
 from forecasting.training.paired_test import SIGNIFICANCE, HoldoutLosses
+from forecasting.training.soundness import sound_losses
 from forecasting.verification.calibration import auce
 
 log = logging.getLogger(__name__)
@@ -33,7 +34,8 @@ class Verdict:
     """CRPS is on the holdout, over that of RLS: so 1 is the champion's where there is none.
 
     AUCE is on the holdout too, and None for a network that gives quantiles. `p_value` is the paired test's, against
-    the champion and against RLS, whichever is weaker. `champion_is_worse` than RLS means that it should be retired.
+    the champion and against RLS, whichever is weaker. `champion_is_worse` than RLS means that it should be retired,
+    as it should if its output is not finite.
     """
 
     challenger: Corrector
@@ -71,11 +73,17 @@ def next_verdict(
 ) -> Verdict:
     """A challenge from the networks kept so far. The warm start is the `latest` trained, or else the champion."""
     pool = _pooled(split)
-    champion = _if_sound(champion, pool, label)
-    start = _if_sound(latest, pool, label) or champion
+    old, is_broken = _scored(champion, pool, label)
+    if latest is not None and (old if latest is champion else _scored(latest, pool, label)[0]) is None:
+        latest = None
+    champion = champion if old else None
+    start = latest or champion
     if cold or (start and start.tested_until > pool.tested_until):
         start = None
-    return challenge(pool, kind, settings, champion=champion, start=start, deadline=deadline, progress=progress)
+    verdict = challenge(
+        pool, kind, settings, champion=champion, start=start, deadline=deadline, progress=progress, champion_losses=old
+    )
+    return replace(verdict, champion_is_worse=True) if is_broken else verdict
 
 
 def challenge(
@@ -87,8 +95,12 @@ def challenge(
     start: Corrector | None = None,
     deadline: float = math.inf,
     progress: Callable[[float], None] | None = None,
+    champion_losses: HoldoutLosses | None = None,
 ) -> Verdict:
-    """`start` is the last network trained, promoted or not. `deadline` is on `time.monotonic`."""
+    """`start` is the last network trained, promoted or not. `deadline` is on `time.monotonic`.
+
+    `champion_losses` are those on this holdout, if the caller has them already.
+    """
     pool = _pooled(split)
     if any(each and each.tested_until > pool.tested_until for each in (champion, start)):
         raise LookAheadError("a network from after the end of the holdout was given")
@@ -116,14 +128,21 @@ def challenge(
         knows_unguided=bool((~pool.is_guided).sum() >= _LEAST_ROWS),
         further_fields=pool.further_fields,
     )
-    rls, new, old = (HoldoutLosses.of(each, pool.splits) for each in (None, challenger, champion))
-    p_value, retire = max(new.p_value(old), new.p_value(rls)), rls.p_value(old) < _RETIREMENT
+    rls, new = (HoldoutLosses.of(each, pool.splits) for each in (None, challenger))
+    losses = champion_losses or (sound_losses(champion, pool.splits) if champion else rls)
+    old, retire = losses or rls, champion is not None and _should_retire(losses, rls)
+    p_value = max(new.p_value(old), new.p_value(rls))
     return Verdict(challenger, new.crps, old.crps, *_auce(challenger, pool), bool(start), p_value, retire)
 
 
 def is_worse_than_rls(network: Corrector, splits: Sequence[TrainingSplit]) -> bool:
     """By the paired test, on holdouts of which at least one is not empty. Such a champion is retired."""
-    return HoldoutLosses.of(None, splits).p_value(HoldoutLosses.of(network, splits)) < _RETIREMENT
+    return _should_retire(sound_losses(network, splits), HoldoutLosses.of(None, splits))
+
+
+def _should_retire(losses: HoldoutLosses | None, rls: HoldoutLosses) -> bool:
+    """`losses` are None where the network's output is not finite."""
+    return losses is None or rls.p_value(losses) < _RETIREMENT
 
 
 def holdout_crps(network: Corrector, holdout: Dataset) -> float:
@@ -134,15 +153,18 @@ def _pooled(split: TrainingSplit | Pool) -> Pool:
     return split if isinstance(split, Pool) else Pool.of_site(split)
 
 
-def _if_sound(network: Corrector | None, pool: Pool, label: str) -> Corrector | None:
-    """One that cannot be scored would fail every night's challenge, or win them all with a score of NaN."""
+def _scored(network: Corrector | None, pool: Pool, label: str) -> tuple[HoldoutLosses | None, bool]:
+    """Its losses, if it can be scored, and whether its output is not finite. An error may pass, so it retires none."""
+    if network is None:
+        return None, False
     try:
-        if network and not math.isfinite(HoldoutLosses.of(network, pool.splits).crps):
-            raise ArithmeticError("its score is not finite")
+        losses = sound_losses(network, pool.splits)
     except Exception:
         log.exception("%s: a stored network cannot be scored, and is left out", label)
-        return None
-    return network
+        return None, False
+    if losses is None:
+        log.error("%s: a stored network's output is not finite, and it is left out", label)
+    return losses, losses is None
 
 
 def _can_warm_start(start: Corrector, pool: Pool, settings: NetworkSettings) -> bool:

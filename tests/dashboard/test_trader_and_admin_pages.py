@@ -210,7 +210,8 @@ def test_add_a_site_and_change_a_farm(engine, issue, visit, admin, stations):
 def test_add_a_site_of_another_feed_or_of_a_position_alone(engine, issue, visit, admin):
     app = visit("admin.sites", admin)
     submit(app, "Add site", {"Station": "cdip:67", "Latitude, longitude": "33.2,-119.9"})
-    submit(app, "Add site", {"Station": "", "Key": "bay", "Latitude, longitude": "43.3,-2.4"})
+    app.radio[0].set_value("A position alone").run()
+    submit(app, "Add site", {"Key": "bay", "Latitude, longitude": "43.3,-2.4"})
     sites = [read(engine, get_site, key) for key in ("cdip-067", "bay")]
     assert [(site.buoy, site.latitude) for site in sites] == [("cdip:067", 33.2), (None, 43.3)]
     assert "Buoy data: [CDIP, Scripps Institution of Oceanography](https://cdip.ucsd.edu). " in said(app.run().caption)

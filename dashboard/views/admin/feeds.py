@@ -1,27 +1,24 @@
-"""Do the feeds answer, how old were the inputs of each site's newest forecast, and which runs were rejected?"""
+"""How good is each input? One line for each buoy, meter and wave model, the worst first."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import datetime, timedelta
 
 import streamlit as st
 
-from dashboard.operators.freshness import REFRESH_S, state_badges
+from dashboard.operators.freshness import REFRESH_S
 from dashboard.operators.tables import say_no_sites
-from dashboard.shell.controls import target_label
-from dashboard.shell.markup import Html, badge, joined, note, show_table, tag, wrapped
+from dashboard.shell.controls import choose, link, one_page, target_label, text_field
+from dashboard.shell.markup import Html, note, show_table, tag, wrapped
 from dashboard.shell.page import Page, live
-from dashboard.shell.text import format_age, format_time
-from db.forecasts.summaries import latest_heights
-from db.inputs.feed_ages import RECENT_REJECTIONS, FeedAge, feed_ages
-from db.inputs.feed_polls import FeedState
-from db.inputs.rejected_runs import RejectedRun, read_rejected
-from db.sites.registry import PUSH, Site
-from forecasting.clock import CYCLE_H
-from forecasting.products.cited_runs import cited_runs
+from dashboard.shell.text import format_age
+from dashboard.views.admin.source_details import ROWS, SEVERE, show_details, source_name, state_badge, why
+from db.inputs.quality import WAVE_MODEL, SourceQuality, State, input_quality
+from db.inputs.skipped_rows import KEPT
 
-_OVERDUE = timedelta(hours=CYCLE_H + 1)
-_MOST_REJECTED = 200
+_COLUMNS = ["Source", "State", "Newest data", "Rejected runs", "Skipped rows", "Flagged rows", "Why"]
+_LONGEST_REASON = 130
+# A source at each site that has it, the worst first. Only a wave model has several.
+_Source = Sequence[SourceQuality]
 
 
 def show(page: Page) -> None:
@@ -32,65 +29,72 @@ def _draw(page: Page) -> None:
     if not page.sites:
         say_no_sites(page)
         return
+    sources: dict[str, list[SourceQuality]] = defaultdict(list)
     with page.engine.connect() as connection:
-        ages, newest = feed_ages(connection, page.sites, page.now), latest_heights(connection, page.sites, 1)
-        rejected = read_rejected(connection, page.sites, limit=_MOST_REJECTED)
-    feeds = defaultdict(list)
-    for age in ages:
-        feeds[age.site].append(age)
-    failing = {age.site for age in ages if age.failing}
-    if failing:
-        st.error(f"A feed is failing for {len(failing)} of {len(page.sites)} sites.", icon=":material/cloud_off:")
-    rows = []
-    for site in sorted(page.sites, key=lambda site: site.key not in failing):
-        buoy, *models = feeds[site.key]
-        made = newest.get(site.id)
-        state = (
-            state_badges(made.issue_time, made.status, page.now, made.neighbours) if made else badge("None", "quiet")
-        )
-        report = format_age(made.last_report if made else None, page.now)
-        runs = cited_runs(made.guidance if made else "")
-        used = joined(*(tag("div", f"{source} {format_age(time, page.now)}") for source, time in runs)) or "none"
-        sources = joined(*(_source(age, page.now) for age in models if age.poll or age.newest)) or _feed(None, page.now)
-        rows.append((target_label(site), state, _buoy(site, buoy.poll, page.now), report, sources, used))
-    show_table(["Site", "Forecast", "Buoy feed", "Buoy report used", "Wave models", "Runs used"], rows)
-    st.caption("Each cycle asks the feeds. A feed can answer while its buoy is silent: see the age of the report.")
-    _show_rejected(page, rejected)
-
-
-def _show_rejected(page: Page, rejected: Sequence[RejectedRun]) -> None:
-    st.subheader("Rejected runs")
-    if not rejected:
-        st.caption("No wave-model run has failed its checks.")
+        for each in input_quality(connection, page.sites, page.now):
+            sources[str(each.age.feed) if each.kind == WAVE_MODEL else f"{each.site.key}/{each.kind}"].append(each)
+    _sum_up([source[0].state for source in sources.values()])
+    with st.container(horizontal=True):
+        wanted = text_field("Find", "find", placeholder="A site or a source", width=260).strip().lower()
+        names = {"": "No source"} | {key: _name(source) for key, source in sources.items()}
+        chosen = choose("Details of", "source", names, format_func=names.__getitem__, width=400)
+    with st.container():
+        if chosen:
+            with st.container(border=True):
+                show_details(page, names[chosen], sources[chosen])
+    if wanted:
+        found = {key: [each for each in source if wanted in _words(each)] for key, source in sources.items()}
+        sources = {key: found[key] for key in sorted(filter(found.get, found), key=lambda key: found[key][0].rank)}
+    if not sources:
+        st.info("No site or source has that name.")
         return
-    labels = {site.id: target_label(site) for site in page.sites}
-    rows = (
-        (labels[run.site_id], run.source, format_time(run.run_time, "UTC"), wrapped(run.reason)) for run in rejected
-    )
-    show_table(["Site", "Source", "Run", "Reason"], rows)
-    st.caption(f"These runs are kept, and no new forecast uses them. The list holds the newest {_MOST_REJECTED}.")
-
-
-def _buoy(site: Site, state: FeedState | None, now: datetime) -> Html:
-    if site.station is None:
-        return note("Reports are pushed" if site.source == PUSH else "No station")
-    skipped = (tag("div", badge("Damaged rows", "warn"), wrapped(text)) for text in (state and state.skipped) or ())
-    return joined(tag("b", str(site.buoy)), " ", _feed(state, now), *skipped)
-
-
-def _source(age: FeedAge, now: datetime) -> Html:
-    rejected = badge(f"{age.rejected} rejected in {RECENT_REJECTIONS.days} days", "warn") if age.rejected else ""
-    newest = note(f"newest run: {format_age(age.newest, now)}")
-    return tag(
-        "div", tag("b", str(age.feed)), " ", _feed(age.poll, now) if age.poll else "", " ", newest, " ", rejected
+    table = st.container()
+    shown = one_page("page", list(sources), ROWS)
+    with table:
+        show_table(_COLUMNS, (_row(key, sources[key], page) for key in shown))
+    st.caption(
+        f"Rejected runs and skipped rows are those of the last {KEPT.days} days, and flagged rows those of the last "
+        f"{KEPT.days} days of the record. A skipped row was never stored. A flagged one is stored, but not used."
     )
 
 
-def _feed(state: FeedState | None, now: datetime) -> Html:
-    if state is None:
-        return badge("Never asked", "quiet")
-    answered = f"last answer: {format_age(state.last_success, now)}"
-    if state.last_error:
-        return joined(badge("Failing", "bad"), " ", note(answered), wrapped(state.last_error))
-    overdue = now - state.last_attempt > _OVERDUE
-    return joined(badge("Not asked lately", "warn") if overdue else badge("OK", "good"), " ", note(answered))
+def _sum_up(states: Sequence[State]) -> None:
+    severe, sound = sum(state in SEVERE for state in states), states.count(State.OK)
+    counts = {"giving no fresh data": severe, "worth a look": len(states) - severe - sound, "OK": sound}
+    say = st.error if severe else st.success if sound == len(states) else st.warning
+    say(f"Sources: {', '.join(f'{count} {words}' for words, count in counts.items() if count)}.")
+
+
+def _name(source: _Source) -> str:
+    first = source[0]
+    return f"{first.age.feed}, wave model" if first.kind == WAVE_MODEL else f"{target_label(first.site)}, {first.kind}"
+
+
+def _words(each: SourceQuality) -> str:
+    return f"{target_label(each.site)} {each.kind} {source_name(each)}".lower()
+
+
+def _row(key: str, source: _Source, page: Page) -> list[object]:
+    """A wave model has the state and the age of its worst site."""
+    worst, href = source[0], link("feeds", source=key)
+    reason = why(worst)
+    reason = reason if len(reason) <= _LONGEST_REASON else f"{reason[:_LONGEST_REASON]}…"
+    counts: list[object]
+    if worst.kind == WAVE_MODEL:
+        title = tag("span", tag("a", key, href=href), note(f"wave model at {_sites(len(source))}"))
+        alike = sum(each.state == worst.state for each in source)
+        if reason and alike < len(source):
+            reason = f"At {worst.site.key if alike == 1 else _sites(alike)}: {reason}"
+        counts = [max(each.age.rejected or 0 for each in source), "-", "-"]
+    else:
+        title = tag("span", tag("a", target_label(worst.site), href=href), note(source_name(worst)))
+        counts = ["-", f"{worst.skipped.rows:,}", f"{worst.flagged:,}"]
+    return [title, state_badge(worst), format_age(worst.age.newest, page.now), *counts, _said(reason)]
+
+
+def _said(reason: str) -> Html | str:
+    return wrapped(reason) if reason else "-"
+
+
+def _sites(count: int) -> str:
+    return f"{count} site{'s' * (count != 1)}"

@@ -11,13 +11,14 @@ from dashboard.operators.tables import say_no_sites
 from dashboard.shell.controls import choose, choose_target
 from dashboard.shell.markup import Html, badge, show_table, wrapped
 from dashboard.shell.page import Page
-from dashboard.shell.text import format_time
+from dashboard.shell.text import format_age, format_time, plain
+from db.models.faults import failing_champions, with_faults
 from db.models.networks import AnySlot, FleetSlot, Slot, fleet_of
 from db.models.promotions import ALL_VARIABLES, Decision, list_networks, list_promotions, promote, roll_back
 from forecasting.errors import SwellcastError
 from forecasting.quantities import LABELS, Variable
 
-_ROWS = 20
+_ROWS, _MOST_FAULTS = 20, 5
 _SCORES = ("challenger_crps", "champion_crps", "p_value")
 _SERVES = {ALL_VARIABLES: "Fleet: all variables", **{each.value: f"Own: {LABELS[each]}" for each in Variable}}
 
@@ -27,9 +28,11 @@ def show(page: Page) -> None:
     if not page.sites:
         say_no_sites(page)
         return
+    _show_faults(page)
     with st.container(horizontal=True), page.engine.connect() as connection:
         site = choose_target(page.sites, width=340)
         networks, history = (read(connection, [site], fleet=True) for read in (list_networks, list_promotions))
+        networks = with_faults(connection, networks)
         if not networks.empty:
             trained = [each for each in _SERVES if each in set(networks["variable"])]
             variable = choose("Trained for", "variable", trained, format_func=_SERVES.__getitem__, width=260)
@@ -72,7 +75,22 @@ def show(page: Page) -> None:
         show_table(["When", "Decision", "Champion after", "By", "Reason"], decisions)
 
 
+def _show_faults(page: Page) -> None:
+    """Those of every site, whichever is chosen below."""
+    with page.engine.connect() as connection:
+        failing = failing_champions(connection, page.sites)
+    with st.container():
+        for row in failing.head(_MOST_FAULTS).to_dict("records"):
+            name = plain(f"Version {row['version']} of {row['site']} {row['variable']} {row['kind']}")
+            seen = f"Last seen {format_age(row['fault_at'], page.now)}. Forecasts go out without it."
+            st.error(f"**{name} is the champion, but cannot serve.** {plain(row['fault'])} {seen}")
+        if len(failing) > _MOST_FAULTS:
+            st.error(f"So it is with {len(failing) - _MOST_FAULTS} more. `swellcast model list` names them all.")
+
+
 def _standing(row: dict[Any, Any]) -> Html:
+    if pd.notna(row["fault"]):
+        return badge("Champion, cannot serve", "bad")
     if row["champion"]:
         return badge("Champion", "good")
     return badge("Won its challenge" if row["won"] else "Lost its challenge", "quiet")

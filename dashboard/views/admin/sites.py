@@ -4,21 +4,15 @@ from zoneinfo import available_timezones
 
 import streamlit as st
 
-from dashboard.forms.changes import change, confirmed, done, refusals, show_outcome, start_run
-from dashboard.settings import DashboardSettings
+from dashboard.forms.changes import change, confirmed, done, refusals, show_outcome
+from dashboard.forms.new_site import ZONE_HELP, add_a_site
 from dashboard.shell.controls import choose_target, target_label
 from dashboard.shell.markup import badge, show_table
 from dashboard.shell.page import Page
 from dashboard.views.admin.farms import edit_farm, edit_portfolios
 from db.power.farms import farm_versions, read_farms
 from db.sites.neighbours import neighbours_of, set_neighbours
-from db.sites.registry import Site, add_site, checked_key, find_site, list_sites, retire_site
-from forecasting.errors import SwellcastError
-from forecasting.sources.buoys.feeds.lookup import Buoy
-from forecasting.sources.guidance.grib_cells import parse_point
-
-_LOOKUP_TIMEOUT_S = 10
-_ZONE_HELP = "Without one, local times are UTC, and a market that follows local time uses the nearest coast's zone."
+from db.sites.registry import Site, add_site, list_sites, retire_site
 
 
 def show(page: Page) -> None:
@@ -44,7 +38,7 @@ def show(page: Page) -> None:
     adding, changing, portfolios = st.tabs(["Add a site", "Change a site or its farm", "Portfolios"])
     zones = ["UTC", *sorted(available_timezones() - {"UTC"})]
     with adding:
-        _add(page, zones)
+        add_a_site(page, zones)
     with changing:
         if sites:
             site = choose_target(sites, width=340)
@@ -61,46 +55,11 @@ def show(page: Page) -> None:
         edit_portfolios(page, [site.key for site in page.sites if site.id in farms])
 
 
-def _add(page: Page, zones: list[str]) -> None:
-    with st.form("add site"), refusals():
-        st.caption(
-            "The station gives the name and position. The history is then fetched, and the models are fitted. "
-            "A key and a position without a station give a forecast from the wave models alone."
-        )
-        with st.container(horizontal=True):
-            station = st.text_input("Station", placeholder="46042 or cdip:067", width=200).strip()
-            key = st.text_input("Key", placeholder="The station", width=150).strip()
-            name = st.text_input("Name", placeholder="The station's", width=300).strip()
-            at = st.text_input("Latitude, longitude", placeholder="The station's", width=170).strip()
-            zone = st.selectbox("Local time zone", zones, None, placeholder="Not set", help=_ZONE_HELP, width=240)
-        if not st.form_submit_button("Add site", type="primary"):
-            return
-        if not station and not (key and at):
-            raise SwellcastError("give a station, such as 46042 or cdip:067, or else a key and a position")
-        buoy, position = Buoy.parse(station) if station else None, parse_point(at) if at else None
-        key = checked_key(buoy.key if buoy and not key else key)
-        source, id = (buoy.feed.name, buoy.id) if buoy else (None, None)
-        if buoy:
-            found = buoy.look_up(DashboardSettings.load(feed_timeout_s=_LOOKUP_TIMEOUT_S, feed_retries=0), position)
-            name, position = name or found.name, position or (found.latitude, found.longitude)
-        name = name or key
-        details = {"source": source, "station": id, "name": name, "time_zone": zone}
-        with change(page, "site.add", key, details) as connection:
-            if find_site(connection, key):
-                raise SwellcastError(f"there is already a site {key}; change it, or choose another key")
-            add_site(connection, key, name=name, position=position, time_zone=zone, source=source, station=id)
-        try:
-            start_run(page, "backfill", {"sites": [key]})
-        except SwellcastError as error:
-            done(f"{name} is added, but its backfill did not start: {error}. The nightly one will fetch its history.")
-        done(f"{name} is added. Follow its backfill on the Runs page.")
-
-
 def _edit(page: Page, site: Site, zones: list[str]) -> None:
     with st.form(f"site {site.id}"), refusals():
         name = st.text_input("Name", site.name)
         held = zones.index(site.time_zone) if site.zone_given else None
-        zone = st.selectbox("Local time zone", zones, held, placeholder="Not set", help=_ZONE_HELP)
+        zone = st.selectbox("Local time zone", zones, held, placeholder="Not set", help=ZONE_HELP)
         if st.form_submit_button("Save site" if site.active else "Put back in service", type="primary"):
             action = "site.change" if site.active else "site.restore"
             with change(page, action, site.key, {"name": name, "time_zone": zone}) as connection:

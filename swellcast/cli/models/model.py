@@ -45,6 +45,7 @@ def list_(
     import pandas as pd
 
     from db.connect import connect
+    from db.models.faults import with_faults
     from db.models.promotions import list_networks, list_promotions
     from db.sites.registry import sites_in_service
     from forecasting.clock import iso
@@ -52,9 +53,13 @@ def list_(
     with connect().connect() as connection:
         read, of = list_promotions if history else list_networks, sites_in_service(connection, sites)
         rows = read(connection, of, own=not fleet, fleet=fleet or not sites)
+        rows = rows if history else with_faults(connection, rows)
     values = rows.astype(object).where(rows.notna(), None).itertuples(index=False)
     cells = ([iso(value) if isinstance(value, pd.Timestamp) else value for value in row] for row in values)
     print_rows([rows.columns, *cells])
+    for row in [] if history else rows.dropna(subset="fault").to_dict("records"):
+        name = f"Version {row['version']} of {row['site']} {row['variable']} {row['kind']}"
+        say(f"{name} is the champion, but cannot serve. {row['fault']}")
 
 
 @app.command()

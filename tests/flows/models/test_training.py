@@ -10,6 +10,7 @@ from sqlalchemy.exc import IntegrityError
 
 from db.locks import Lock, claim
 from db.models.blend_weights import latest_weights
+from db.models.faults import failing_champions
 from db.models.promotions import list_networks, promote, roll_back
 from flows.models import training
 from flows.models.promotion import TrainingOptions
@@ -103,7 +104,11 @@ def test_rejected_weights_are_no_start_and_only_old_challengers_are_pruned(world
 
 
 def test_faults_cost_only_what_failed(world, monkeypatch):
-    add(world, "a")
+    slot = add(world, "a")
+
+    def faults():
+        return " ".join(read(world, failing_champions, slot)["fault"])
+
     assert train(world, GOOD) == ["promoted"]
     with monkeypatch.context() as patch:
         patch.setattr("forecasting.neural.training._stopping_loss", lambda *_: np.nan)
@@ -115,9 +120,14 @@ def test_faults_cost_only_what_failed(world, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Corrector, "correct", lambda *_: 1 / 0)
         assert served(world) == []
+        assert "fails on today's inputs (ZeroDivisionError" in faults()
+        patch.setattr(Corrector, "correct", lambda self, inputs, base, leads: np.full(base.log_quantiles.shape, np.nan))
+        assert (served(world), "not finite" in faults()) == ([], True)
+    assert (served(world), faults()) == ([f"{KIND}.1"], "")
     world.sql("UPDATE networks SET weights = substring(weights FOR 500)")
     assert served(world) == []
-    assert train(world, GOOD) == ["promoted"]
+    assert "weights are damaged" in faults()
+    assert (train(world, GOOD), faults()) == (["promoted"], "")
 
 
 def test_the_longest_waiting_site_goes_first_and_one_in_training_is_left_alone(world, monkeypatch):

@@ -8,7 +8,7 @@ from forecasting.errors import LookAheadError, TrainingError
 from forecasting.models.corrector import Corrector
 from forecasting.models.network_kinds import default_settings
 from forecasting.quantities import Variable
-from forecasting.training.challenge import holdout_crps, next_verdict
+from forecasting.training.challenge import holdout_crps, is_worse_than_rls, next_verdict
 from forecasting.training.datasets import TrainingSplit
 from forecasting.training.retraining import Retraining
 from tests.support.networks import (
@@ -68,7 +68,22 @@ def test_the_warm_start_falls_back_to_the_champion_and_an_unsound_network_is_lef
     assert "here: a stored network cannot be scored" in caplog.text
     assert not verdict(network, network, cold=True).warm
     alone = verdict(broken, later)
-    assert (alone.warm, alone.champion_crps) == (False, 1)
+    assert (alone.warm, alone.champion_crps, alone.champion_is_worse) == (False, 1, False)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, 1e4])
+def test_a_champion_whose_output_is_not_finite_is_scored_once_and_retired(value, monkeypatch):
+    split, calls = long_split(), []
+    champion = tiny_challenge(split).challenger
+
+    def correct(self, inputs, base, leads, sound=Corrector.correct):
+        calls.append(self is champion)
+        return np.full(base.log_quantiles.shape, value) if self is champion else sound(self, inputs, base, leads)
+
+    monkeypatch.setattr(Corrector, "correct", correct)
+    verdict = next_verdict(split, champion.kind, champion.ensemble.settings, champion, champion, "here")
+    assert (verdict.champion_is_worse, verdict.warm, verdict.champion_crps, sum(calls)) == (True, False, 1, 1)
+    assert is_worse_than_rls(champion, [split])
 
 
 def test_in_a_backtest_a_kind_that_diverges_stops_no_other(caplog):

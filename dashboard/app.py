@@ -14,6 +14,7 @@ _ADMIN_PAGES = {
     "sites": "Sites and farms",
     "markets": "Markets",
     "alerts": "Alert rules",
+    "hosts": "Allowed hosts",
     "users": "Users",
     "audit": "Audit log",
 }
@@ -26,6 +27,7 @@ _PAGES = [
     Entry("Trading", "trading", "trading", frozenset({Role.TRADER, Role.ADMIN})),
     Entry("Skill", "skill", "skill"),
     Entry("Waves", "waves", "waves"),
+    Entry("Notifications", "notifications", "notifications"),
     Entry("Account", "account", "account"),
     *(Entry(title, path, f"admin.{path}", frozenset({Role.ADMIN}), "Admin") for path, title in _ADMIN_PAGES.items()),
 ]

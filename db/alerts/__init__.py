@@ -1,1 +1,1 @@
-"""Alert rules, their events, and the webhook's outbox."""
+"""Alert rules, their events, the webhook and the outbox."""

@@ -1,4 +1,4 @@
-"""The one webhook, and its outbox. Callers make sure that only an admin changes it."""
+"""The one webhook, and its messages in the outbox. Callers make sure that only an admin changes it."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -6,15 +6,14 @@ from typing import Any
 from uuid import UUID
 
 import pandas as pd
-from sqlalchemy import Connection, delete, exists, func, select, update
+from sqlalchemy import Connection, delete, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 
+from db.alerts.outbox import FOR_WEBHOOK, PENDING, queue_for_subscribers, store_message
 from db.bulk import read_frame
 from db.schema import webhook
 from db.schema import webhook_messages as messages
 from forecasting.webhook import Message, checked_url
-
-_PENDING = messages.c.next_attempt_at.is_not(None)
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,8 @@ def set_webhook(connection: Connection, url: str, actor: str) -> None:
 
 def clear_webhook(connection: Connection) -> None:
     connection.execute(delete(webhook))
-    connection.execute(update(messages).where(_PENDING).values(next_attempt_at=None, error="the webhook was cleared"))
+    waiting = update(messages).where(FOR_WEBHOOK, PENDING)
+    connection.execute(waiting.values(next_attempt_at=None, error="the webhook was cleared"))
 
 
 def webhook_setting(connection: Connection) -> WebhookSetting | None:
@@ -49,14 +49,14 @@ def webhook_url(connection: Connection) -> str | None:
 def queue_message(connection: Connection, kind: str, subject: str, data: dict[str, Any], now: datetime) -> UUID | None:
     """Call it in the transaction that stores what it tells. Messages of one subject go out in order.
 
-    With no webhook set, nothing is queued.
+    Gives the id of the webhook's message, if a webhook is set. An alert also goes to its target's subscribers.
     """
+    if subject.startswith("alert/"):
+        queue_for_subscribers(connection, kind, subject, data, now)
     if webhook_setting(connection) is None:
         return None
     message = Message.new(kind, data, now)
-    connection.execute(
-        insert(messages).values(id=message.id, subject=subject, body=message.body, queued_at=now, next_attempt_at=now)
-    )
+    store_message(connection, message, subject, now)
     return message.id
 
 
@@ -67,38 +67,8 @@ def hold_last_message(connection: Connection, subject: str) -> dict[str, Any] | 
     return connection.scalar(newest_first.limit(1))
 
 
-def claim_message(connection: Connection, now: datetime) -> Message | None:
-    """A message that is due, the least tried first. No other sender gets it until this transaction ends."""
-    earlier = messages.alias()
-    behind_another = exists().where(
-        earlier.c.subject == messages.c.subject,
-        earlier.c.number < messages.c.number,
-        earlier.c.next_attempt_at.is_not(None),
-    )
-    query = select(*messages.c["id", "body", "attempts"]).where(messages.c.next_attempt_at <= now, ~behind_another)
-    query = query.order_by(messages.c.attempts, messages.c.number).limit(1)
-    row = connection.execute(query.with_for_update(skip_locked=True)).first()
-    return None if row is None else Message(*row)
-
-
-def record_attempt(
-    connection: Connection, message: Message, now: datetime, error: str | None, retry_at: datetime | None
-) -> None:
-    outcome = {"error": error, "next_attempt_at": retry_at, "delivered_at": None if error else now}
-    connection.execute(update(messages).filter_by(id=message.id).values(attempts=message.attempts + 1, **outcome))
-
-
-def next_attempt_time(connection: Connection, after: datetime) -> datetime | None:
-    return connection.scalar(select(func.min(messages.c.next_attempt_at)).where(messages.c.next_attempt_at > after))
-
-
-def give_up_before(connection: Connection, time: datetime) -> None:
-    too_old = update(messages).where(_PENDING, messages.c.queued_at < time)
-    connection.execute(too_old.values(next_attempt_at=None, error=func.coalesce(messages.c.error, "was too old")))
-
-
 def list_messages(connection: Connection, limit: int = 100) -> pd.DataFrame:
     """Newest first. One with neither `delivered_at` nor `next_attempt_at` was given up."""
     columns = messages.c["subject", "queued_at", "attempts", "delivered_at", "next_attempt_at", "error"]
-    query = select(messages.c.id, messages.c.body["type"].astext.label("type"), *columns)
+    query = select(messages.c.id, messages.c.body["type"].astext.label("type"), *columns).where(FOR_WEBHOOK)
     return read_frame(connection, query.order_by(messages.c.number.desc()).limit(limit))

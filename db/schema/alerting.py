@@ -84,6 +84,7 @@ webhook = Table(
     CheckConstraint("single", name="webhook_one_row"),
 )
 
+# The outbox, of the webhook and of users' destinations.
 webhook_messages = Table(
     "webhook_messages",
     metadata,
@@ -96,5 +97,9 @@ webhook_messages = Table(
     Column("next_attempt_at", TIME),
     Column("delivered_at", TIME),
     Column("error", Text),
+    # Null for the webhook.
+    Column("destination_id", Integer, ForeignKey("destinations.id", ondelete="CASCADE")),
+    Column("subscription_id", Integer, ForeignKey("subscriptions.id", ondelete="SET NULL")),
+    Index("webhook_messages_of_destination", "destination_id", "number"),
     Index("webhook_messages_pending", "subject", "number", postgresql_where=text("next_attempt_at IS NOT NULL")),
 )

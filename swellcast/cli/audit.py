@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from forecasting.errors import SwellcastError
 from swellcast.cli.output import say
 
-# `swellcast user` and `swellcast plan` record their own changes.
+# `swellcast user`, `plan` and `notify` record their own changes.
 CHANGING_COMMANDS = (
     *("import", "cycle", "backfill", "train", "tune", "verify", "deploy"),
     *("site add", "site remove", "site neighbours set", "farm set", "farm remove", "portfolio set", "portfolio remove"),

@@ -9,7 +9,7 @@ from typer.core import TyperGroup
 
 import swellcast
 from forecasting.errors import SwellcastError
-from swellcast.cli import access, alerts
+from swellcast.cli import access, alerts, notify
 from swellcast.cli.audit import audited
 from swellcast.cli.forecasts import calm_windows, cycle, exceedance
 from swellcast.cli.inputs import fetch, grib, history, read
@@ -34,6 +34,7 @@ PANELS = {
         "portfolio",
         "market",
         "alert",
+        "notify",
     ),
     "Files for traders and operators": ("export", "bid", "reserve", "risk", "exceedance", "calm-windows"),
     "Models": ("train", "tune", "model", "verify"),
@@ -83,6 +84,7 @@ app.add_typer(plan.app, name="plan")
 app.add_typer(farm.portfolio_app, name="portfolio")
 app.add_typer(market.app, name="market")
 app.add_typer(alerts.app, name="alert")
+app.add_typer(notify.app, name="notify")
 app.add_typer(access.app, name="user")
 
 

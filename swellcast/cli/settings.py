@@ -2,9 +2,10 @@
 
 from dashboard.settings import DashboardSettings
 from flows.settings import FlowSettings
+from forecasting.notifications.settings import MailSettings
 
 
-class Settings(FlowSettings, DashboardSettings):
+class Settings(FlowSettings, DashboardSettings, MailSettings):
     pass
 
 

@@ -13,7 +13,7 @@ from tests.support.demo import HOSTILE
 
 pytestmark = pytest.mark.usefixtures("hostile_names")
 
-_EVERYONES = {"", "site", "portfolio", "calm-windows", "skill", "waves", "account"}
+_EVERYONES = {"", "site", "portfolio", "calm-windows", "skill", "waves", "notifications", "account"}
 _TRADERS = {*_EVERYONES, "trading"}
 OPEN_TO = {
     "anonymous": set(),
@@ -21,7 +21,19 @@ OPEN_TO = {
     "operator": {*_EVERYONES, "availability"},
     "trader": _TRADERS,
     "rival": _TRADERS,
-    "admin": {*_TRADERS, "availability", "runs", "feeds", "models", "sites", "markets", "alerts", "users", "audit"},
+    "admin": {
+        *_TRADERS,
+        "availability",
+        "runs",
+        "feeds",
+        "models",
+        "sites",
+        "markets",
+        "alerts",
+        "hosts",
+        "users",
+        "audit",
+    },
 }
 FAILURES = ("could not be drawn", "database does not answer", "Traceback")
 

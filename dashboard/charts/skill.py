@@ -6,9 +6,11 @@ from itertools import cycle
 import pandas as pd
 import plotly.graph_objects as go
 
-from dashboard.shell.charts import BLUE, GREEN, GREY, ORANGE, PALETTE, PURPLE
+from dashboard.shell.charts import BLUE, GREEN, GREY, ORANGE, PALETTE, PURPLE, RED, translucent
 from dashboard.shell.text import chart_text
 
+# Before a wave model's name, in the column of the skill over it.
+SOURCE_SKILL = "skill_pct_over_"
 _LEAD = {"title": "Lead (h)", "dtick": 24}
 _FEW_LEADS = 12
 _IDEAL = {"color": GREY, "dash": "dot", "width": 1.5}
@@ -24,12 +26,20 @@ def crps_chart(scores: pd.DataFrame, unit: str, *, guided: bool) -> go.Figure:
 
 
 def skill_chart(scores: pd.DataFrame) -> go.Figure:
+    """The best baseline follows one rival after another, so its line lies broad and pale under theirs."""
     lines = {
-        "skill_pct": ("Best baseline", ORANGE),
-        "skill_ecmwf_pct": ("Raw wave model", PURPLE),
+        "skill_best_pct": ("Best baseline", BLUE),
+        "skill_pct": ("Persistence or climate", ORANGE),
         "skill_guidance_pct": ("Dressed wave model", GREEN),
     }
-    return _by_lead(scores, lines, "CRPS skill (%)").add_hline(0, line=_IDEAL)
+    sources = [column for column in scores if column.startswith(SOURCE_SKILL)]
+    for column, colour in zip(sources, cycle((GREEN, PURPLE, RED, GREY))):
+        lines[column] = f"Dressed {chart_text(column.removeprefix(SOURCE_SKILL))}", colour
+    if sources:
+        del lines["skill_guidance_pct"]
+    figure = _by_lead(scores, lines, "CRPS skill (%)")
+    figure.update_traces(line={"width": 7, "color": translucent(BLUE, 0.45)}, selector={"name": "Best baseline"})
+    return figure.add_hline(0, line=_IDEAL)
 
 
 def pit_chart(pit: pd.DataFrame) -> go.Figure:

@@ -4,25 +4,30 @@ from datetime import date, timedelta
 
 import pandas as pd
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from dashboard.charts import skill as charts
 from dashboard.operators.tables import say_no_sites
 from dashboard.shell import controls
 from dashboard.shell.charts import show_chart
-from dashboard.shell.markup import show_table, show_tiles
+from dashboard.shell.markup import show_table
 from dashboard.shell.page import Page
 from dashboard.shell.text import format_time
+from dashboard.views.skill_scores import show_calibration, show_scores, show_summary
+from db.inputs.meters import metered_sites
 from db.models.blend_weights import latest_weights
 from db.sites.registry import Site
 from db.verification import scores as verification
-from forecasting.clock import HORIZON_H
-from forecasting.quantities import LABELS, UNITS, Variable
-from forecasting.verification.score_sums import score_table
+from db.verification.hindcasts import HINDCAST, Hindcast, read_hindcast
+from forecasting.products.trading.request import Quantity
+from forecasting.quantities import LABELS, Variable
+from forecasting.verification.best_baseline import in_steps
 
 _PUBLISHED = "best"
 _SCORED_TABS = {"scores": "Scores", "calibration": "Calibration"}
 _TABS = {"weights": "Weights", "punctuality": "Late and missed"}
-_LEADS = {"All": (1, HORIZON_H), "1-12 h": (1, 12), "13-48 h": (13, 48), f"49-{HORIZON_H} h": (49, HORIZON_H)}
+_RECORDS = {"issued": "Issued forecasts", HINDCAST: "Hindcast"}
+_NAMES = {**{Quantity(each): LABELS[each] for each in Variable}, Quantity.POWER: "Power, against the meter"}
 
 
 def show(page: Page) -> None:
@@ -32,101 +37,77 @@ def show(page: Page) -> None:
     row = st.container(horizontal=True, vertical_alignment="bottom")
     with row:
         site = controls.choose_target(page.sites, width=340)
-        variable = controls.choose("Variable", "variable", Variable, format_func=LABELS.__getitem__, width=220)
+        with page.engine.connect() as connection:
+            offered = [each for each in _NAMES if not each.of_farms or metered_sites(connection, [site])]
+        variable = controls.choose("Variable", "variable", offered, format_func=_NAMES.__getitem__, width=220)
         first = controls.day("First issue day (UTC)", "from", page.now.date() - timedelta(days=30), width=160)
         last = controls.day("Last issue day (UTC)", "to", page.now.date(), width=160)
     with page.engine.connect() as connection:
         sums = verification.read_sums(connection, [site], variable, first, last)
-    if sums.empty:
-        st.info("No forecast of these days has been scored. Each night, those issued are checked against the buoy.")
-        model, titles = _PUBLISHED, _TABS
+        sources = verification.read_source_sums(connection, [site], variable, first, last)
+        hindcast = read_hindcast(connection, site, variable)
+    model, titles = _PUBLISHED, _SCORED_TABS | _TABS
+    if hindcast and (sums.empty or _wants_hindcast(row)):
+        _label_hindcast(hindcast, nothing_issued=sums.empty)
+        model, sums, sources = HINDCAST, hindcast.sums, hindcast.sources
+    elif sums.empty:
+        _say_unscored(variable)
+        titles = _TABS
     else:
-        models, titles = list(sums.index.unique("model")), _SCORED_TABS | _TABS
         with row:
+            models = list(sums.index.unique("model"))
             model = controls.choose("Model", "model", models, _PUBLISHED, format_func=_model_name, width=190)
-        _tiles(sums, model, UNITS[variable])
+    steps, sources = _steps_of(sums, model), _steps_of(sources, model)
+    if len(steps):
+        show_summary(steps, sources, variable)
     word, tab = controls.open_tab("tab", titles)
     with tab:
         if word == "scores":
-            _scores(sums, model, UNITS[variable], site)
+            show_scores(steps, sources, variable, site, model)
         elif word == "calibration":
-            _calibration(sums, model, site)
+            show_calibration(sums, model, site)
         elif word == "weights":
             _weights(page, site, variable)
         else:
             _punctuality(page, site, first, last)
 
 
+def _wants_hindcast(row: DeltaGenerator) -> bool:
+    with row:
+        return controls.choose("Scores of", "of", _RECORDS, format_func=_RECORDS.__getitem__, width=180) == HINDCAST
+
+
+def _label_hindcast(hindcast: Hindcast, *, nothing_issued: bool) -> None:
+    st.warning(
+        "**Hindcast: these forecasts were never issued.** "
+        + ("No issued forecast of the chosen days has been scored yet. " if nothing_issued else "")
+        + f"This is the site's record from {hindcast.first_issue:%d %b %Y} to {hindcast.last_issue:%d %b %Y}, replayed "
+        "through the model that a new site starts with. Each forecast knew only its past, but no feed was ever late, "
+        "so live scores may be worse.",
+        icon=":material/history:",
+    )
+
+
+def _say_unscored(variable: Quantity) -> None:
+    hindcast = " A new site with a month of reports gets its hindcast then too, or at once from `swellcast verify`."
+    against = "meter." if variable.of_farms else f"buoy.{hindcast}"
+    st.info(f"No forecast of these days has been scored. Each night, those issued are checked against the {against}")
+
+
+def _steps_of(sums: pd.DataFrame, model: str) -> pd.DataFrame:
+    return in_steps(sums[sums.index.get_level_values("model") == model]).droplevel("model")
+
+
 def _model_name(model: str) -> str:
     return "As published" if model == _PUBLISHED else model
 
 
-def _percent(value: float, sign: str = "") -> str:
-    return "none" if pd.isna(value) else f"{value:{sign}.1f} %"
-
-
-def _tiles(sums: pd.DataFrame, model: str, unit: str) -> None:
-    pooled = score_table(sums.groupby("model").sum()).loc[model]
-    show_tiles(
-        [
-            ("CRPS, all leads", f"{pooled['crps']:.3g} {unit}", f"{pooled['n']:,.0f} cases; lower is better"),
-            ("Skill over the baselines", _percent(pooled["skill_pct"], "+"), "the better of the two"),
-            ("Skill over raw wave model", _percent(pooled["skill_ecmwf_pct"], "+"), f"{pooled['n_guided']:,.0f} cases"),
-            ("Inside the 80 % interval", _percent(100 * pooled["cover80"]), "80 % is ideal"),
-        ]
-    )
-
-
-def _scores(sums: pd.DataFrame, model: str, unit: str, site: Site) -> None:
-    scores = verification.scores_by_lead(sums)
-    scores = scores[scores["model"] == model]
-    references = {"baselines": "The baselines"} | (
-        {"ecmwf": "Wave model, where it had a run"} if scores["n_guided"].any() else {}
-    )
-    crps, skill = st.columns(2, gap="large")
-    with crps:
-        st.markdown("**CRPS by lead:** lower is better")
-        chart = st.container()
-        reference = controls.choose(
-            "Against", "against", references, format_func=references.__getitem__, kind="buttons"
-        )
-        with chart:
-            show_chart(charts.crps_chart(scores, unit, guided=reference == "ecmwf"), simulated=site.simulated)
-    with skill:
-        st.markdown("**Skill over each rival:** above 0 is better")
-        show_chart(charts.skill_chart(scores), simulated=site.simulated)
-    table = st.expander("The scores by lead", key="scores", on_change="rerun")
-    if table.open:
-        table.dataframe(scores.assign(simulated=site.simulated), hide_index=True)
-
-
-def _calibration(sums: pd.DataFrame, model: str, site: Site) -> None:
-    low, high = _LEADS[controls.choose("Leads", "leads", _LEADS, kind="buttons")]
-    pit = verification.pit_histogram(sums, model, range(low, high + 1))
-    if not pit["count"].sum():
-        st.info("No outcome is in yet at these leads.")
+def _weights(page: Page, site: Site, variable: Quantity) -> None:
+    if variable.of_farms:
+        st.caption("Power is made from the forecasts of the waves. Choose one of those to see its weights.")
         return
-    histogram, reliability, coverage = st.columns(3, gap="medium")
-    with histogram:
-        st.markdown("**PIT histogram**", help="Flat is ideal. A U means too narrow, a hump too wide, a slope a bias.")
-        show_chart(charts.pit_chart(pit), simulated=site.simulated)
-    with reliability:
-        st.markdown("**Reliability**")
-        show_chart(charts.reliability_chart(pit), simulated=site.simulated)
-    with coverage:
-        st.markdown("**Coverage of central intervals**")
-        rows = verification.interval_coverage(sums, model, range(low, high + 1)).to_dict("records")
-        cells = [
-            (f"{100 * row['nominal']:.0f} %", _percent(100 * row["coverage"]), f"{row['inside']:,} of {row['n']:,}")
-            for row in rows
-        ]
-        st.dataframe(pd.DataFrame(cells, columns=["Interval", "Covered", "Cases"]), hide_index=True)
-    st.caption("Neighbouring hours share their weather, so a few weeks hold far fewer independent cases than these.")
-
-
-def _weights(page: Page, site: Site, variable: Variable) -> None:
     with page.engine.connect() as connection:
-        weights = latest_weights(connection, site, variable)
+        weights = latest_weights(connection, site, Variable(variable))
     if weights.empty:
         st.caption("No blend has been published yet.")
         return

@@ -10,10 +10,12 @@ from sqlalchemy import Connection, select, text
 from sqlalchemy.dialects.postgresql import distinct_on
 
 from db.bulk import read_frame
+from db.inputs.known import read_guidance, read_observations
 from db.schema import forecasts, power_forecasts
 from db.sites.registry import Site
 from forecasting.clock import CYCLE_DELAY, CYCLE_H, HORIZON_H
 from forecasting.distribution import QUANTILE_COLUMNS
+from forecasting.known import Known
 from forecasting.products.power.paths import PowerPaths
 
 # An issue that is not out when the next one is due has been missed, whatever is stored for it later.
@@ -109,6 +111,15 @@ def first_issue_since(connection: Connection, site: Site, since: datetime) -> tu
     query = query.where(forecasts.c.issue_time >= since, _IN_TIME).order_by(*forecasts.c["issue_time", "revision"])
     issue_time, known_at = connection.execute(query.limit(1)).one()
     return issue_time, known_at
+
+
+def load_by_source(
+    connection: Connection, sites: Sequence[Site], until: datetime, known_at: datetime, since: datetime | None = None
+) -> dict[str, Known]:
+    """For each wave model, what `load_known` would give if it were the only one."""
+    hourly, runs = (read(connection, sites, since, until, known_at) for read in (read_observations, read_guidance))
+    keys = [site.key for site in sites]
+    return {str(name): Known.from_frames(keys, hourly, own, until) for name, own in runs.groupby("source")}
 
 
 def read_quantiles(connection: Connection, ids: Sequence[int], issue_time: datetime) -> np.ndarray:

@@ -1,30 +1,35 @@
 """The stored verification: written a day at a time, read over any period of issue days, both ends included."""
 
-import zlib
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from sqlalchemy import ColumnElement, Connection, Table, delete, func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from db.bulk import read_frame
 from db.schema import sites as site_table
-from db.schema import verification_days, verification_sums
+from db.schema import verification_days, verification_sources, verification_sums
 from db.sites.registry import Site
-from forecasting.clock import HORIZON_H
+from db.verification.packed_sums import added_up, packed
 from forecasting.distribution import Floats
 from forecasting.products.trading.request import Quantity
 from forecasting.quantities import Variable
-from forecasting.verification.score_sums import POWER_SUM_COLUMNS, SUM_COLUMNS, coverage_table, pit_table, score_table
+from forecasting.verification.score_sums import (
+    POWER_SUM_COLUMNS,
+    SOURCE_SUM_COLUMNS,
+    SUM_COLUMNS,
+    coverage_table,
+    pit_table,
+    score_table,
+)
 
-_STORED_FLOAT = "<f4"
 # By site id, variable and model: sums by lead, from 0 to HORIZON_H, and SUM_COLUMNS or POWER_SUM_COLUMNS.
 DaySums = Mapping[tuple[int, str, str], Floats]
+# The same by wave model too, and SOURCE_SUM_COLUMNS.
+DaySourceSums = Mapping[tuple[int, str, str, str], Floats]
 
 
 @dataclass(frozen=True)
@@ -36,22 +41,21 @@ class SiteDay:
     fingerprint: str
 
 
-def store_day(connection: Connection, day: date, site_days: Sequence[SiteDay], sums: DaySums) -> None:
+def store_day(
+    connection: Connection, day: date, site_days: Sequence[SiteDay], sums: DaySums, sources: DaySourceSums | None = None
+) -> None:
     """Replaces what these sites had for the day."""
     # The upsert locks its rows, so two runs take turns.
     days = sorted(({"day": day, **asdict(each)} for each in site_days), key=lambda row: row["site_id"])
     new = insert(verification_days).values(days)
     connection.execute(new.on_conflict_do_update(index_elements=["site_id", "day"], set_=dict(new.excluded.items())))
-    ours = verification_sums.c.site_id.in_([each.site_id for each in site_days])
-    connection.execute(delete(verification_sums).filter_by(day=day).where(ours))
-    rows = []
-    for (site_id, variable, model), by_lead in sums.items():
-        leads = np.flatnonzero(by_lead[:, 0])
-        packed = zlib.compress(by_lead[leads].T.astype(_STORED_FLOAT).tobytes())
-        key = {"site_id": site_id, "variable": variable, "day": day, "model": model}
-        rows.append({**key, "leads_h": leads.tolist(), "sums": packed})
-    if rows:
-        connection.execute(insert(verification_sums), rows)
+    for table, by_key in ((verification_sums, sums), (verification_sources, sources or {})):
+        ours = table.c.site_id.in_([each.site_id for each in site_days])
+        connection.execute(delete(table).filter_by(day=day).where(ours))
+        names = [column.name for column in table.primary_key if column.name != "day"]
+        rows = [dict(zip(names, key, strict=True), day=day, **packed(by_lead)) for key, by_lead in by_key.items()]
+        if rows:
+            connection.execute(insert(table), rows)
 
 
 def read_sums(
@@ -65,14 +69,21 @@ def read_sums(
     table, columns = verification_sums, POWER_SUM_COLUMNS if variable == Quantity.POWER else SUM_COLUMNS
     query = select(*table.c["model", "leads_h", "sums"]).filter_by(variable=variable.value)
     query = query.where(*_within(table, sites, first, last)).execution_options(yield_per=2000)
-    totals: dict[str, Floats] = defaultdict(lambda: np.zeros((HORIZON_H + 1, len(columns))))
-    for model, leads, packed in connection.execute(query):
-        totals[model][leads] += np.frombuffer(zlib.decompress(packed), _STORED_FLOAT).reshape(-1, len(leads)).T
-    models = sorted(totals)
-    index = pd.MultiIndex.from_product([models, range(HORIZON_H + 1)], names=["model", "lead_h"])
-    values = np.reshape([totals[model] for model in models], (-1, len(columns)))
-    sums = pd.DataFrame(values, index, list(columns))
-    return sums[sums["n"] > 0]
+    return added_up(connection.execute(query), ["model"], columns)
+
+
+def read_source_sums(
+    connection: Connection,
+    sites: Sequence[Site],
+    variable: Variable | Quantity,
+    first: date | None = None,
+    last: date | None = None,
+) -> pd.DataFrame:
+    """The sums beside each wave model of the sites that have several, indexed by `model`, `source` and `lead_h`."""
+    table = verification_sources
+    query = select(*table.c["model", "source", "leads_h", "sums"]).filter_by(variable=variable.value)
+    rows = connection.execute(query.where(*_within(table, sites, first, last)))
+    return added_up(rows, ["model", "source"], SOURCE_SUM_COLUMNS)
 
 
 def scores_by_lead(sums: pd.DataFrame) -> pd.DataFrame:

@@ -1,32 +1,27 @@
 """The nightly verification, as a plain function: score what was issued, and count what was not."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from itertools import groupby
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Engine
+from sqlalchemy import Engine
 
 from db.connect import DatabaseUnavailableError, connect
-from db.inputs.known import read_observations
 from db.sites.registry import Site, sites_in_service
-from db.verification.inputs import MISSED_AFTER, StaleDay, first_issued, read_quantiles, stale_days
-from db.verification.scores import DaySums, SiteDay, store_day
-from flows.models.fitting import PUBLISHED_MODEL
+from db.verification.hindcasts import lacking_hindcast
+from db.verification.inputs import MISSED_AFTER, StaleDay, first_issued, stale_days
+from db.verification.scores import SiteDay, store_day
 from flows.settings import FlowSettings
 from flows.verification.baselines import Baselines
+from flows.verification.hindcasts import make_hindcast
 from flows.verification.power import score_power
-from forecasting.clock import CYCLE_DELAY, CYCLE_GRACE, CYCLE_H, HORIZON_H, LEADS_H, Clock, utc_now
-from forecasting.distribution import Distribution, Floats
+from flows.verification.waves import score_waves
+from forecasting.clock import CYCLE_DELAY, CYCLE_GRACE, CYCLE_H, HORIZON_H, Clock, utc_now
 from forecasting.errors import SwellcastError
-from forecasting.known import Known
-from forecasting.quantities import Variable
-from forecasting.verification.score_sums import SUM_COLUMNS, References, case_terms
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +52,10 @@ def run_verification(
     last: date | None = None,
     clock: Clock = utc_now,
 ) -> VerificationResult:
-    """Score the issue days that are new or have new outcomes. Old days are checked only if `first` reaches them."""
+    """Score the issue days that are new or have new outcomes. Old days are checked only if `first` reaches them.
+
+    New sites then get their hindcast.
+    """
     if first and last and first > last:
         raise SwellcastError(f"the period would start on {first}, after its end on {last}")
     engine, now, result = connect(settings), clock(), VerificationResult()
@@ -81,6 +79,16 @@ def run_verification(
                 batches += [[site] for site in batch]
             else:
                 result.failed.append(batch[0].key)
+    with engine.connect() as connection:
+        new = lacking_hindcast(connection, [site for site in chosen if site.key not in result.failed], now)
+    for site in new:
+        try:
+            make_hindcast(engine, site, now)
+        except DatabaseUnavailableError:
+            raise
+        except Exception:
+            log.exception("the hindcast failed for %s", site.key)
+            result.failed.append(site.key)
     return result
 
 
@@ -96,9 +104,10 @@ def _verify_batch(
         with engine.begin() as connection:
             headers = first_issued(connection, [by_id[each.site_id] for each in days], midnight, midnight + _DAY)
             issuing = [by_id[site_id] for site_id in headers["site_id"].unique()]
-            sums = _score_day(connection, issuing, headers, baselines, midnight, now) if issuing else {}
+            sums, sources = score_waves(connection, issuing, headers, baselines, midnight, now) if issuing else ({}, {})
+            sums = {**sums, **score_power(connection, issuing, headers, midnight, now)}
             out = headers.groupby(["site_id", "issue_time"])["published_at"].min().to_dict()
-            store_day(connection, day, [_punctuality(each, out, now) for each in days], sums)
+            store_day(connection, day, [_punctuality(each, out, now) for each in days], sums, sources)
         log.info("%s: verified %d sites", day, len(days))
         yield len(days)
 
@@ -113,48 +122,3 @@ def _punctuality(stale: StaleDay, published_at: dict[Any, pd.Timestamp], now: pd
     late = [hour for hour, delay in delays.items() if delay is not None and delay > LATE_AFTER]
     missed = [hour for hour, delay in delays.items() if delay is None]
     return SiteDay(stale.site_id, len(delays), late, missed, stale.fingerprint)
-
-
-def _score_day(
-    connection: Connection,
-    sites: Sequence[Site],
-    headers: pd.DataFrame,
-    baselines: Baselines,
-    midnight: pd.Timestamp,
-    now: pd.Timestamp,
-) -> DaySums:
-    end = midnight + _DAY + timedelta(hours=HORIZON_H)
-    hourly = read_observations(connection, sites, midnight, min(end, now))
-    truth = Known.from_frames([site.key for site in sites], hourly, None, end)
-    baselines.start_day(connection, sites, midnight)
-    # Whatever stood in for the published model is what users had, so it counts as that model.
-    headers = headers.assign(model=headers["model"].mask(headers["published"], PUBLISHED_MODEL))
-    sums: dict[tuple[int, str, str], Floats] = defaultdict(lambda: np.zeros((HORIZON_H + 1, len(SUM_COLUMNS))))
-    for _, issue in headers.groupby(["issue_time", "known_at"]):
-        rows = np.flatnonzero(np.isin([site.id for site in sites], issue["site_id"])).tolist()
-        issuing = [sites[row] for row in rows]
-        known = baselines.view(connection, issuing, *issue[["issue_time", "known_at"]].iloc[0])
-        for name, issued in issue.groupby("variable"):
-            observed = truth.observed(str(name), known.hour + LEADS_H)[rows]
-            beside = baselines.references(issuing, known, Variable(str(name)), observed)
-            _add_cases(connection, sums, issued, issuing, beside)
-    return {**sums, **score_power(connection, sites, headers, midnight, now)}
-
-
-def _add_cases(
-    connection: Connection, sums: DaySums, headers: pd.DataFrame, sites: Sequence[Site], beside: References
-) -> None:
-    """For one issue and variable. A lead counts if its hour had not ended when it was published."""
-    issue_time = headers["issue_time"].iloc[0]
-    stored = read_quantiles(connection, headers["id"].tolist(), issue_time)
-    header, leads = pd.Index(headers["id"]).get_indexer(stored["id"].astype(int)), stored["lead_h"].astype(int)
-    rows = pd.Index([site.id for site in sites]).get_indexer(headers["site_id"])[header]
-    columns = np.searchsorted(LEADS_H, leads)
-    delay_h = ((headers["published_at"] - issue_time) / timedelta(hours=1)).to_numpy()[header]
-    counts = np.isfinite(beside.observed[rows, columns]) & (leads > delay_h)
-    cases = References(*(values[rows, columns][counts] for values in vars(beside).values()))
-    terms = case_terms(Distribution.from_quantiles(stored["quantiles"][counts]), cases)
-    keys = list(headers[["site_id", "variable", "model"]].itertuples(index=False, name=None))
-    header, leads = header[counts], leads[counts]
-    for index in np.unique(header):
-        sums[keys[index]][leads[header == index]] += terms[header == index]

@@ -20,6 +20,8 @@ INTERVALS_PERCENT = range(10, 100, 10)
 # Power often ties with a bound, so its cover does not follow from its PIT. And a new meter has no baselines yet:
 # theirs are sums over the `n_compared` cases.
 POWER_SUM_COLUMNS = (*SUM_COLUMNS, "n_compared", "crps_compared", *(f"inside_{each}" for each in INTERVALS_PERCENT))
+# Over the cases that one wave model reached: the forecast's CRPS, and that of the wave model, dressed.
+SOURCE_SUM_COLUMNS = ("n", "crps", "crps_guidance")
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,12 @@ def case_terms(forecast: Distribution, beside: References) -> Floats:
             np.eye(PIT_BINS)[bins],
         ]
     )
+
+
+def source_terms(terms: Floats, dressed: Floats) -> Floats:
+    """By case and SOURCE_SUM_COLUMNS, from `case_terms` and a wave model's CRPS, which is NaN where it had no run."""
+    own = terms[:, [SUM_COLUMNS.index("n"), SUM_COLUMNS.index("crps")]]
+    return np.where(np.isfinite(dressed)[:, None], np.column_stack([own, dressed]), 0)
 
 
 def score_table(sums: pd.DataFrame) -> pd.DataFrame:

@@ -21,6 +21,7 @@ from db.verification.scores import (
     missed_issues,
     pit_histogram,
     punctuality,
+    read_source_sums,
     read_sums,
     scores_by_lead,
 )
@@ -33,7 +34,7 @@ from forecasting.products.power.devices import unknown_device
 from forecasting.products.power.farm import Farm
 from forecasting.products.power.paths import PowerPaths
 from forecasting.products.trading.request import Quantity
-from forecasting.quantities import Variable
+from forecasting.quantities import MAIN_SOURCE, Variable
 from swellcast.cli.verification.verify import app
 from tests.support.meters import push_readings
 
@@ -70,10 +71,10 @@ class IssueRecord:
         with self.engine.begin() as connection:
             append_rows(connection, observations, self.site, pd.DataFrame(rows, index=times))
 
-    def guide(self, hour, hs, delay_h=8):
+    def guide(self, hour, hs, delay_h=8, source=MAIN_SOURCE):
         run, start = StoredRun(1, list(range(0, 145, 3)), [hs] * 49, [8.0] * 49), DAY + hour * HOUR
         with self.engine.begin() as connection:
-            append_runs(connection, [((self.site.id, start), run, start + delay_h * HOUR)], "test")
+            append_runs(connection, [((self.site.id, start), run, start + delay_h * HOUR)], "test", source)
 
     def issue(self, hour, median, delay_h=0.6, model="best", **members):
         time = DAY + hour * HOUR
@@ -125,6 +126,26 @@ def test_the_first_revision_is_scored_beside_raw_guidance_on_the_same_cases(reco
     assert rls["bias"] == pytest.approx(lognorm(SIGMA, scale=1.5).mean() - 2.5, rel=1e-5)
     assert rls["crps_persistence"] != best["crps_persistence"]
     assert np.isnan(scores.loc[("best", 9), "crps_ecmwf"])
+
+
+def test_each_of_several_wave_models_is_dressed_as_if_it_were_the_only_one(record, engine, settings):
+    alone = IssueRecord(engine, settings, "alone")
+    for hour in range(-72, 0, 12):
+        record.guide(hour, 2.2)
+        record.guide(hour, 2.6, source="gfs")
+        alone.guide(hour, 2.6, source="gfs")
+    for each in (record, alone):
+        each.issue(0, 2.0)
+        each.report([6], 2.4)
+    record.verify(12)
+
+    sources = record.read(read_source_sums, Variable.HS).loc["best"]
+    expected = [each.scores().loc[("best", 6), "crps_guidance"] for each in (record, alone)]
+    assert list(sources.index) == [(MAIN_SOURCE, 6), ("gfs", 6)]
+    assert list(sources["crps_guidance"]) == pytest.approx(expected)
+    assert expected[0] != pytest.approx(expected[1], rel=0.01)
+    assert list(sources["crps"]) == pytest.approx([lognormal_crps(2.0, 2.4)] * 2, rel=2e-3)
+    assert alone.read(read_source_sums, Variable.HS).empty
 
 
 def test_the_histogram_and_coverage_count_each_outcome_and_add_up_over_days(record):

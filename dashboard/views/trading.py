@@ -1,4 +1,4 @@
-"""What should I bid for this delivery day, and how do I get these numbers into my own system?"""
+"""What should I bid for this delivery day, how do I get these numbers into my own system, and how did I do?"""
 
 from datetime import timedelta
 from typing import Any
@@ -16,10 +16,12 @@ from dashboard.shell.charts import show_chart
 from dashboard.shell.markup import show_tiles, tag
 from dashboard.shell.page import Page, live
 from dashboard.shell.text import format_time, plain
+from dashboard.views.past_bid import show_past_bid
 from db.forecasts.exports import Export
 from db.power.farms import farm_versions
 from db.power.markets import calendar_in, list_markets
 from db.power.portfolios import Portfolio, Target
+from forecasting.products.trading.bids import ImbalanceCosts
 from forecasting.products.trading.markets import Calendar, Market
 from forecasting.products.trading.request import DEFAULT_LEVELS, ExportRequest, FileFormat, Quantity
 from forecasting.products.trading.spans import NoForecastError
@@ -33,6 +35,7 @@ _QUANTITIES = {
     Quantity.FLUX: "Flux (kW/m)",
 }
 _FORMATS = {FileFormat.CSV: "CSV", FileFormat.PARQUET: "Parquet", FileFormat.NETCDF: "NetCDF"}
+_TABS = {"day": "The delivery day", "yesterday": "Yesterday against the meter"}
 _KNOWN = {"now": "Now", "gate": "The gate", "time": "A time"}
 
 
@@ -44,7 +47,19 @@ def _draw(page: Page) -> None:
     if not page.sites:
         say_no_sites(page)
         return
-    request, calendar = _ask(page)
+    target, request, calendar = _ask(page)
+    if not (request.long_cost and request.short_cost):
+        _show_day(page, request, calendar)
+        return
+    word, tab = controls.open_tab("tab", _TABS)
+    with tab:
+        if word == "yesterday":
+            show_past_bid(page, target, calendar, ImbalanceCosts(request.long_cost, request.short_cost))
+        else:
+            _show_day(page, request, calendar)
+
+
+def _show_day(page: Page, request: ExportRequest, calendar: Calendar) -> None:
     try:
         with page.engine.connect() as connection:
             made = pinned_export(connection, page.user, request, page.now)
@@ -58,7 +73,7 @@ def _draw(page: Page) -> None:
     _offer(made, request)
 
 
-def _ask(page: Page) -> tuple[ExportRequest, Calendar]:
+def _ask(page: Page) -> tuple[Target, ExportRequest, Calendar]:
     with page.engine.connect() as connection:
         markets = list_markets(connection)
     names = {key: f"{rules.name}, {rules.period_min} min" for key, rules in markets.items()}
@@ -86,7 +101,7 @@ def _ask(page: Page) -> tuple[ExportRequest, Calendar]:
                 costs[f"{side}_cost"] = controls.number(label, f"{side}_cost", 10.0, low=0.01, width=164, help=hint)
         kind = controls.choose("File", "format", _FORMATS, format_func=_FORMATS.__getitem__, kind="buttons")
     values = {"variable": variable, "market": market, "day": day, "known_at": known_at, "levels": levels}
-    return ExportRequest.parse(target=target.key, format=kind, **values, **costs), calendar
+    return target, ExportRequest.parse(target=target.key, format=kind, **values, **costs), calendar
 
 
 def _quantities(page: Page, target: Target) -> list[Quantity]:

@@ -78,4 +78,5 @@ def _best_of_each_day(page: Page, windows: pd.DataFrame) -> None:
         (format_time(start, page.zone), format_time(end, page.zone), format_chance(chance))
         for start, end, chance in zip(best["start_utc"], best["end_utc"], best["p_calm"], strict=True)
     )
-    show_table(("Each day's likeliest start", "Until", "Chance"), rows)
+    st.subheader("Each day's likeliest start", anchor=False)
+    show_table(("Start", "Until", "Chance"), rows)

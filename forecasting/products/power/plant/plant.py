@@ -54,16 +54,24 @@ class Plant:
         *past_sea, read = (each[:-1] for each in readings(farm, with_next, plans))
         past = look_up(self.surfaces, *(smoothed(each, self.smoothing_h) for each in past_sea))
         stood = hours_stood(read, past[0], self.good_sea)
-        log_hs, log_te = (self._continued(*each) for each in zip(past_sea, (np.log(hs), np.log(te)), strict=True))
-        ahead = look_up(self.surfaces, log_hs, log_te)
-        drawn = self.scatter.draw(past, np.where(stood, np.nan, read), ahead, rng)
+        # While the buoy is silent, each scenario has a present of its own, and the meter tells how far off that is.
+        silent = ~np.logical_or.accumulate(np.isfinite(recent.hs + recent.te)[::-1])[::-1]
+        guessed = smoothed(np.cumsum(silent) / (silent.sum() + 1), self.smoothing_h)
+        log_hs, log_te = (
+            self._from_now(before, np.log(each), guessed[-1]) for before, each in zip(past_sea, (hs, te), strict=True)
+        )
+        whole = look_up(self.surfaces, log_hs, log_te)
+        ahead, log_hs, offsets = whole[..., 1:], log_hs[:, 1:], whole[0, :, 0] - past[0, -1]
+        shape = guessed / (guessed[-1] or 1)
+        drawn = self.scatter.draw(past, np.where(stood, np.nan, read), ahead, rng, shape, offsets)
         last = np.flatnonzero(np.isfinite(read)).max(initial=0)
         running = self.standstills.running(stood[last], len(read) - 1 - last, log_hs, ahead[0] > self.good_sea, rng)
         return np.asarray(self.capacity_mw * np.clip(drawn, 0, 1) ** 2 * running)
 
-    def _continued(self, past: Floats, ahead: Floats) -> Floats:
-        now = np.full((len(ahead), 1), smoothed(past, self.smoothing_h)[-1])
-        return smoothed(np.hstack([now, ahead]), self.smoothing_h)[:, 1:]
+    def _from_now(self, past: Floats, ahead: Floats, guessed: float) -> Floats:
+        """The smoothed sea now and in the coming hours. The share `guessed` of the present is the scenario's own."""
+        now = smoothed(past, self.smoothing_h)[-1] + guessed * (ahead[:, :1] - np.median(ahead[:, 0]))
+        return smoothed(np.hstack([now, ahead]), self.smoothing_h)
 
     def to_bytes(self) -> bytes:
         about = {name: getattr(self, name) for name in ("capacity_mw", "hours", "smoothing_h", "good_sea")}

@@ -59,10 +59,13 @@ class Scatter:
     def sd_at(self, response: Floats) -> Floats:
         return np.asarray(np.interp(response, _RESPONSE_KNOTS, self.sd))
 
-    def draw(self, past: Floats, read: Floats, ahead: Floats, rng: np.random.Generator) -> Floats:
+    def draw(
+        self, past: Floats, read: Floats, ahead: Floats, rng: np.random.Generator, shape: Floats, offsets: Floats
+    ) -> Floats:
         """The running plant by scenario and coming hour, given the hours up to now (simple kriging).
 
         `past` and `ahead` each hold the response and how unsure it is. `read` is NaN where the meter tells nothing.
+        In each scenario the past response lay higher by its offset times `shape`.
         """
         seen = np.flatnonzero(np.isfinite(read))[-_MOST_READINGS:]
         (response, unsure), calm = past[:, seen], read[seen] <= 0
@@ -73,11 +76,11 @@ class Scatter:
         covariance[np.arange(count), np.arange(count)] += _CALM_VARIANCE * calm
         root = cholesky(covariance, lower=True, check_finite=False)
         # An error in the response is in the last departures too, so the part that they carry on is not drawn again.
-        known = solve_triangular(root[:count, :count], (np.stack([departures, unsure]) / sd).T, lower=True)
-        expected, carried = (root[count:, :count] @ known).T
+        known = solve_triangular(root[:count, :count], (np.stack([departures, unsure, shape[seen]]) / sd).T, lower=True)
+        expected, carried, offset = (root[count:, :count] @ known).T
         error = rng.standard_normal((ahead.shape[1], 1))
         noise = rng.standard_normal(ahead.shape[1:], dtype=np.float32) @ root[count:, count:].T.astype(np.float32)
-        scores = expected - carried * error + noise
+        scores = expected - carried * error - offset * offsets[:, None] + noise
         return np.asarray(ahead[0] + ahead[1] * error + self.sd_at(ahead[0]) * scores)
 
 

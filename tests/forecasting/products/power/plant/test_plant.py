@@ -86,15 +86,27 @@ def test_the_last_readings_move_the_first_hours_and_fade(record):
     assert np.ptp(np.quantile(low[:, 0], [0.1, 0.9])) < 0.6 * np.ptp(np.quantile(low[:, -1], [0.1, 0.9]))
 
 
+def test_while_the_buoy_is_silent_the_meter_stands_in_for_it(record):
+    silent = replace(with_mw(record, slice(-48, None), 0.3), hs=np.r_[record.hs[:-48], np.full(48, np.nan)])
+    rng = np.random.default_rng(0)
+    hs = rng.lognormal(np.log(1.8), 0.3, (2000, 1)).repeat(120, axis=1)
+    mw = learn(BARE, record).draw_mw(BARE, silent.window(NOW, RECENT_H), (), hs, np.full_like(hs, 8), rng)
+    first, last = np.quantile(mw[:, [0, -1]], [0.1, 0.9], axis=0).T
+    np.testing.assert_allclose(first, 0.3, atol=0.07)
+    assert np.ptp(last) > 0.25
+
+
 def test_standing_still_has_its_own_chance(record):
-    # One stop in 100 hours, for 20: a sixth of the time.
-    stopping = with_mw(record, np.arange(HOURS) % 120 // 20 == 2, 0)
+    # A Markov chain that runs for 50 hours on average and stands for 10: a sixth of the time.
+    spells = np.random.default_rng(0).geometric([1 / 50, 1 / 10], (100, 2)).ravel()
+    still = np.repeat(np.tile([False, True], 100), spells)[:HOURS][::-1]
+    stopping = with_mw(record, still, 0)
     plant = learn(BARE, stopping)
     running = (drawn(BARE, stopping, plant=plant) == 0).mean(axis=0)
     assert running[0] < 0.03
     assert running[-1] == pytest.approx(1 / 6, abs=0.06)
     now_still = replace(with_mw(stopping, slice(-5, None), 0), hs=np.r_[record.hs[:-5], np.full(5, 2.0)])
-    assert (drawn(BARE, now_still, plant=plant)[:, 0] == 0).mean() > 0.9
+    assert (drawn(BARE, now_still, plant=plant)[:, 0] == 0).mean() == pytest.approx(0.9, abs=0.05)
     # An outage that was planned ends with its plan.
     planned = [Plan(to_time(NOW - 5), to_time(NOW), cap_mw=0)]
     assert (drawn(BARE, now_still, plans=planned, plant=plant)[:, 0] == 0).mean() < 0.03
@@ -117,7 +129,9 @@ def test_a_zero_in_a_calm_is_no_standstill_but_does_not_end_one():
 def test_one_decay_gives_the_forecast_of_a_first_order_autoregression():
     scatter = Scatter(np.full(11, 0.1), np.array([0, 0, 1.0, 0, 0, 0]))
     past, ahead = np.array([[0.5] * 3, [0] * 3]), np.stack([np.full((20_000, 12), 0.5), np.zeros((20_000, 12))])
-    paths = scatter.draw(past, np.array([0.4, 0.7, np.nan]), ahead, np.random.default_rng(0))
+    paths = scatter.draw(
+        past, np.array([0.4, 0.7, np.nan]), ahead, np.random.default_rng(0), np.zeros(3), np.zeros(20_000)
+    )
     kept = np.exp(-np.arange(2, 14) / 10)
     np.testing.assert_allclose(paths.mean(axis=0), 0.5 + 0.2 * kept, atol=0.003)
     np.testing.assert_allclose(paths.std(axis=0), 0.1 * np.sqrt(1 - kept**2), rtol=0.03)

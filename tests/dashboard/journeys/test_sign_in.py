@@ -28,6 +28,7 @@ def test_an_admin_signs_in_and_is_out_once_the_provider_disables_them(engine, da
         given = provider.settings | {"oidc_recheck_s": 1, "database_url": database_url, "home": tmp_path, "port": port}
         settings = {f"SWELLCAST_{name.upper()}": value for name, value in given.items()} | dead_feeds
         with running(tmp_path, "dashboard", **settings) as dashboard, chromium(localhost=True) as browser:
+            dashboard.wait_for("Dashboard: ")
             eventually(is_up, 120, lambda: dashboard.messages)
             page = browser.new_page()
             page.goto(f"{address}/users")

@@ -46,7 +46,7 @@ def test_an_admin_uploads_a_buoy_and_reads_the_state_of_inputs_and_networks(page
     form.get_by_role("button", name="Add site").click()
     expect(page.get_by_text("is added with 10 reports (0 flagged, 1 skipped)")).to_be_visible()
 
-    page.get_by_role("link", name="Feeds").click()
+    page.goto(f"{demo.address}/feeds")
     page.get_by_role("row").filter(has_text="buoy, from files").get_by_role("link").click()
     expect(page.get_by_role("heading", name="uploaded, buoy")).to_be_visible()
     expect(page.get_by_text("pier.csv, line 12").first).to_be_visible()
@@ -54,5 +54,5 @@ def test_an_admin_uploads_a_buoy_and_reads_the_state_of_inputs_and_networks(page
     with demo.transaction() as connection:
         champion = connection.scalar(select(promotions.c.network_id).order_by(promotions.c.id.desc()).limit(1))
         record_fault(connection, champion, Fault("Its output is not finite.", utc_now() + timedelta(hours=1)))
-    page.get_by_role("link", name="Models").click()
+    page.goto(f"{demo.address}/models")
     expect(page.get_by_text("is the champion, but cannot serve. Its output is not finite.")).to_be_visible()

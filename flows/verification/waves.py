@@ -77,7 +77,7 @@ def _add_cases(
     keys = list(headers[["site_id", "variable", "model"]].itertuples(index=False, name=None))
     header, leads = header[counts], leads[counts]
     for index in np.unique(header):
-        own = header == index
-        sums[keys[index]][leads[own]] += terms[own]
+        own, (site_id, variable, model) = header == index, keys[index]
+        sums[site_id, variable, model][leads[own]] += terms[own]
         for name, each in by_source.items():
-            sources[*keys[index], name][leads[own]] += each[own]
+            sources[site_id, variable, model, name][leads[own]] += each[own]

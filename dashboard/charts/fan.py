@@ -29,7 +29,7 @@ _ISSUE_LABEL = {
     "xanchor": "left",
     "yanchor": "bottom",
 }
-_PLAN_LABEL = {"font": {"color": AMBER, "size": 12}, "textangle": 0, "textposition": "top center", "yanchor": "top"}
+_PLAN_LABEL = {"font": {"color": AMBER, "size": 12}, "textangle": 0, "yanchor": "top"}
 _PLAN_LABEL_WIDTH = 12
 _PLAN_SHADE = {
     **{"type": "rect", "y0": 0, "y1": 1, "yref": "paper", "layer": "below", "line": {"width": 0}},
@@ -153,6 +153,10 @@ def _shades(plans: Sequence[ShownPlan], zone: str, start: datetime, end: datetim
         bounds = pd.to_datetime([max(plan.start, start), min(plan.end, end)], utc=True)
         place = dict(zip(("x0", "x1"), local_times(bounds, zone), strict=True))
         label = {"text": "<br>".join(map(chart_text, wrap(plan.label, _PLAN_LABEL_WIDTH))), **_PLAN_LABEL}
+        # Towards the middle, as the chart's edge would cut "30 units out" to "0 units out".
+        middle = (bounds.mean() - start) / (end - start)
+        side = "left" if middle < 0.15 else "right" if middle > 0.85 else "center"
+        label |= {"textposition": f"top {side}", "xanchor": side}
         shades.append(_PLAN_SHADE | place | {"label": label, "showlegend": not shades})
     return shades
 

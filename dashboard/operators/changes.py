@@ -1,9 +1,11 @@
 """The sentence on what changed at a site since the previous issue, from the inputs as each issue knew them."""
 
 from datetime import timedelta
+from threading import Lock
 from typing import Any
 
 import pandas as pd
+from cachetools import TTLCache, cached
 from sqlalchemy import Connection
 
 from dashboard.operators.outlook import ForecastView
@@ -15,6 +17,7 @@ from db.forecasts.waves import Forecast, latest_forecast
 from db.inputs.known import read_observations
 from db.inputs.meters import read_metered
 from db.inputs.rejected_runs import read_rejected
+from db.models.reconstructions import read_reconstructed
 from db.power.farms import read_farms
 from db.power.plans import plans_known_at
 from db.sites.registry import Site
@@ -30,6 +33,13 @@ _SMALL = {Variable.HS: (0.1, 0.05), Variable.TE: (0.3, 0.04), Variable.FLUX: (1.
 _SMALL_OF_CAPACITY = 0.03
 
 
+def _asked(connection: Connection, site: Site, view: ForecastView, hours: int, zone: str) -> tuple[object, ...]:
+    shown = view.quantity, view.outlook.issue_time, view.outlook.revision, view.previous_issue
+    return connection.engine.url, site.id, *shown, hours, zone
+
+
+# Issued forecasts never change, and an open page asks again at every refresh.
+@cached(TTLCache(maxsize=4096, ttl=900), key=_asked, lock=Lock())
 def what_changed(connection: Connection, site: Site, view: ForecastView, hours: int, zone: str) -> str:
     """In the first `hours`, against the previous issue as first published, which is the one that the fan can show."""
     issue, previous = view.outlook.issue_time, view.previous_issue
@@ -50,18 +60,23 @@ def what_changed(connection: Connection, site: Site, view: ForecastView, hours: 
 
 
 def _of_sea(connection: Connection, site: Site, old: Forecast, new: Forecast, hours: Hours) -> list[Cause]:
-    name, issues = new.variable.value, []
+    issues = []
     for each in (old, new):
         runs = {run: guide(rows, new.variable) for run, rows in read_runs(connection, site, each).items()}
-        issues.append(SeaIssue(each.issue_time, _median(each.quantiles), each.status, each.model_version, runs))
-    observed = read_observations(connection, [site], old.issue_time, new.issue_time, new.known_at).set_index("time")
+        made = each.status, each.model_version, runs, bool(each.neighbours)
+        issues.append(SeaIssue(each.issue_time, _median(each.quantiles), *made))
+    span = old.issue_time, new.issue_time
+    if new.neighbours:
+        observed = read_reconstructed(connection, site, new.variable, *span)["q50"]
+    else:
+        observed = read_observations(connection, [site], *span, new.known_at).set_index("time")[new.variable.value]
     oldest = min((time for _, time in cited_runs(old.guidance)), default=old.issue_time)
     rejected = [
         (each.source, pd.Timestamp(each.run_time))
         for each in read_rejected(connection, [site], oldest)
         if each.run_time + GUIDANCE_DELAY <= new.issue_time
     ]
-    return sea_causes(issues[0], issues[1], hours, observed[name], rejected, UNITS[new.variable])
+    return sea_causes(issues[0], issues[1], hours, observed, rejected, UNITS[new.variable])
 
 
 def _of_power(

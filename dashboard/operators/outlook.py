@@ -154,6 +154,8 @@ def _sea(connection: Connection, site: Site, issue: pd.Timestamp) -> pd.DataFram
 
 def _from_run(farm: Farm, run: pd.DataFrame, plans: Sequence[Plan]) -> pd.Series:
     """At the run's own steps. The restart rule needs the hours between them."""
+    if "tp" in run:
+        run = run.assign(te=run["te"].fillna(farm.te_per_tp * run["tp"]))
     if (run := run.dropna(subset=["hs", "te"])).empty:
         return run["hs"]
     steps = to_hours(run.index)

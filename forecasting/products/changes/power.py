@@ -85,7 +85,7 @@ def _meter_causes(before: FarmIssue, after: FarmIssue, move: Move, measured: pd.
     if not after.learned:
         return []
     if not before.learned:
-        return [Cause("the first lessons from the meter", notable=True)]
+        return [Cause("the first use of the meter", notable=True)]
     if after.stale_meter:
         return [] if before.stale_meter else [Cause("the meter falling silent", notable=True)]
     seen = measured[(measured.index > before.time) & (measured.index <= after.time)].dropna(subset="mw").tail(2)

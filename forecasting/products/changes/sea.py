@@ -34,6 +34,7 @@ class SeaIssue:
     status: Status
     model_version: str
     runs: Mapping[Run, pd.Series]
+    from_neighbours: bool = False
 
     @property
     def networks(self) -> set[str]:
@@ -43,19 +44,21 @@ class SeaIssue:
 def sea_causes(
     before: SeaIssue, after: SeaIssue, hours: Hours, observed: pd.Series, rejected: Collection[Run], unit: str
 ) -> list[Cause]:
-    """Of the move in `hours`. `observed` is as the later issue knew it."""
+    """Of the move in `hours`. `observed` is as the later issue knew it, or what its neighbours gave in its place."""
     move = np.log(at_hours(after.median, hours) / at_hours(before.median, hours))
     was_reporting, reporting = before.status in _REPORTING, after.status in _REPORTING
-    lasting = reporting * np.exp((to_hour(after.time) - hours) / (_FADING_H if after.runs else _FADING_UNGUIDED_H))
+    held, fading_h = reporting or after.from_neighbours, _FADING_H if after.runs else _FADING_UNGUIDED_H
+    lasting = held * np.exp((to_hour(after.time) - hours) / fading_h)
     causes = _run_causes(before, after, hours, lasting, move, rejected)
     seen = observed[(observed.index > before.time) & (observed.index <= after.time)].dropna().tail(2)
-    if reporting and len(seen):
+    if held and len(seen):
         found, expected = seen.mean(), at_hours(before.median, to_hours(seen.index)).mean()
         gap = f"{abs(found - expected):.2g} {unit} {'above' if found > expected else 'below'} that forecast"
         text = f"the buoy's reports, {gap}" if was_reporting else f"the buoy's return, with reports {gap}"
-        causes.append(Cause(text, share_of(lasting * np.log(found / expected), move), not was_reporting))
+        text = text if reporting else f"values reconstructed from the neighbours, {gap}"
+        causes.append(Cause(text, share_of(lasting * np.log(found / expected), move), reporting and not was_reporting))
     if was_reporting and not reporting:
-        near = hours[0] - to_hour(after.time) <= 2 * (_FADING_H if after.runs else _FADING_UNGUIDED_H)
+        near = hours[0] - to_hour(after.time) <= 2 * fading_h
         causes.append(Cause("the buoy falling silent", None if near else 0, notable=True))
     if new := sorted(after.networks - before.networks):
         causes.append(Cause(f"a new network ({', '.join(new)})", notable=True))

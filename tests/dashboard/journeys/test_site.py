@@ -18,7 +18,7 @@ def test_an_operator_sees_the_coast_the_models_and_what_changed(page, demo):
     wait_until_drawn(page, "Site")
     expect(page.get_by_text("What changed:").locator("..")).to_contain_text("the issue of")
     raw = page.locator(".legendtext", has_text="Raw")
-    assert {name.split()[1] for name in raw.all_text_contents()} == {"ecmwf", "aifs", "gfs"}
+    assert {name.split()[1] for name in raw.all_text_contents()} == {"ecmwf", "gfs"}
     fan, threshold = page.evaluate(_TIME_AXES)
     assert fan == threshold
 

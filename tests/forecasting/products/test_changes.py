@@ -62,6 +62,9 @@ def test_events_whose_effect_has_no_estimate():
     assert "no single input explains it, as it comes with the buoy falling silent and a new network" in both
     back = told(FLAT - FADING / 2, replace(BEFORE, status=Status.NO_BUOY), FLAT - 0.5)
     assert "mainly because of the buoy's return, with reports 0.5 m below" in back
+    silent = replace(BEFORE, status=Status.NO_BUOY)
+    rebuilt = told(FLAT - FADING / 2, silent, FLAT - 0.5, status=Status.NO_BUOY, from_neighbours=True)
+    assert "mainly because of values reconstructed from the neighbours, 0.5 m below" in rebuilt
 
 
 def test_a_run_with_no_energy_period_still_guides():

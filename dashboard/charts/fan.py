@@ -30,7 +30,7 @@ _ISSUE_LABEL = {
     "yanchor": "bottom",
 }
 _PLAN_LABEL = {"font": {"color": AMBER, "size": 12}, "textangle": 0, "yanchor": "top"}
-_PLAN_LABEL_WIDTH = 12
+_PLAN_LABEL_WIDTH = 8
 _PLAN_SHADE = {
     **{"type": "rect", "y0": 0, "y1": 1, "yref": "paper", "layer": "below", "line": {"width": 0}},
     **{"fillcolor": translucent(AMBER, 0.16), "name": "Planned outage or cap"},
@@ -152,7 +152,8 @@ def _shades(plans: Sequence[ShownPlan], zone: str, start: datetime, end: datetim
     for plan in (plan for plan in plans if plan.end > start and plan.start < end):
         bounds = pd.to_datetime([max(plan.start, start), min(plan.end, end)], utc=True)
         place = dict(zip(("x0", "x1"), local_times(bounds, zone), strict=True))
-        label = {"text": "<br>".join(map(chart_text, wrap(plan.label, _PLAN_LABEL_WIDTH))), **_PLAN_LABEL}
+        lines = wrap(plan.label, _PLAN_LABEL_WIDTH, break_long_words=False)
+        label = {"text": "<br>".join(map(chart_text, lines)), **_PLAN_LABEL}
         # Towards the middle, as the chart's edge would cut "30 units out" to "0 units out".
         middle = (bounds.mean() - start) / (end - start)
         side = "left" if middle < 0.15 else "right" if middle > 0.85 else "center"

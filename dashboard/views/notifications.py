@@ -47,11 +47,11 @@ def show(page: Page) -> None:
 
 def _outcome(page: Page, last: Delivery | None) -> tuple[Html, Html]:
     if last is None:
-        return badge("None yet", "quiet"), joined()
+        return badge("None yet", "quiet"), wrapped("None")
     state = badge(
         last.state.capitalize(), "good" if last.state == "delivered" else "warn" if last.state == "waiting" else "bad"
     )
-    return joined(state, " ", format_time(last.time, page.zone)), wrapped(last.error or "")
+    return joined(state, " ", format_time(last.time, page.zone)), wrapped(last.error or "None")
 
 
 def _destinations(page: Page, own: list[Destination]) -> None:
@@ -80,7 +80,7 @@ def _destinations(page: Page, own: list[Destination]) -> None:
 
 
 def _add(page: Page, allowed: list[str]) -> None:
-    channel = st.radio("Send by", list(Channel), format_func=CHANNEL_NAMES.__getitem__, horizontal=True)
+    channel: Channel = st.radio("Send by", CHANNEL_NAMES, format_func=CHANNEL_NAMES.__getitem__, horizontal=True)
     by_mail = channel == Channel.EMAIL
     with st.form("destination", clear_on_submit=True, border=False), refusals():
         if by_mail:

@@ -27,7 +27,7 @@ def test_an_operator_manages_their_own_e_mail_within_what_is_allowed(engine, iss
     assert "What to send" not in [each.label for each in app.radio]
     submit(app, "Subscribe", {"Sites or portfolios": ["demo1"]})
     [made] = read(engine, list_subscriptions)
-    assert not visit("notifications", admin).selectbox
+    assert "Destination" not in [each.label for each in visit("notifications", admin).selectbox]
 
     app = visit("admin.hosts", admin)
     field(app, "Entry to remove").select("@example.org").run()

@@ -53,7 +53,7 @@ def _destinations(page: Page) -> None:
         for each in list_destinations(connection):
             last = last_delivery(connection, each)
             state = f"{last.state.capitalize()}, {format_time(last.time, page.zone)}" if last else "None yet"
-            rows.append((each.user.name, wrapped(each.label), state, wrapped((last and last.error) or "")))
+            rows.append((each.user.name, wrapped(each.label), state, wrapped((last and last.error) or "None")))
     if rows:
         st.subheader("Users' destinations", anchor=False)
         show_table(["User", "Destination", "Last message", "Last error"], rows)

@@ -37,6 +37,7 @@ from tests.dashboard.test_operator_pages import NAME, html, said
 from tests.dashboard.test_trader_and_admin_pages import actions, read, submit
 from tests.support.meters import push_readings
 from tests.support.provider_servers import CDIP_VARIABLES, cdip_rows, provider_server, waves
+from tests.support.pushing import push
 from tests.support.staged_feeds import StagedFeeds
 
 visit, admin = pages.visit, pages.admin
@@ -98,6 +99,18 @@ def test_each_source_has_its_state_and_reason_the_worst_first(engine, settings, 
     assert "own.csv, line 4" in html(visit("admin.feeds", admin, source="filed/buoy", find="wild"))
     for source in ("well/meter", "wild/buoy", "own"):
         assert len(visit("admin.feeds", admin, source=source).subheader) == 1
+
+
+def test_what_a_push_loses_is_counted_with_its_reason(engine, settings, monkeypatch):
+    with engine.begin() as connection:
+        site = add_site(connection, "pier", source="push")
+    push(settings, "pier", pd.DataFrame({"time": [utc_now() - HOUR, utc_now() + 9 * HOUR], "hs": 1.0}))
+    [found] = read(engine, input_quality, [site], utc_now())
+    assert (found.state, found.skipped.rows, "in the future" in found.skipped.reason) == (State.SKIPPED, 1, True)
+    monkeypatch.setattr("dashboard.api.push.reading.MAX_REPORTS", 1)
+    with pytest.raises(AssertionError, match="split it"):
+        push(settings, "pier", recent())
+    assert read(engine, input_quality, [site], utc_now())[0].skipped.refused == 1
 
 
 def test_a_hundred_sites_take_no_more_lines_or_queries_than_twenty(engine, visit, admin):

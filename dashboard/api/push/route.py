@@ -14,8 +14,11 @@ from dashboard.api.errors import Error, explain
 from dashboard.api.push.body import files_of, receive
 from db.access import audit
 from db.access.tokens import Writer
+from db.inputs.feed_ages import METER
 from db.inputs.pushes import Pushed
+from db.inputs.skipped_rows import BUOY, Delivery, record_skipped
 from db.sites.registry import Site, find_site
+from forecasting.clock import utc_now
 from forecasting.errors import SwellcastError
 from forecasting.sources.buoys.notes import Notes
 
@@ -81,6 +84,7 @@ async def take_push(
     """`check` comes before the body is received. `read` gets its files, and whether it was sent as JSON."""
     queue, content_type = request.app.state.push_queue, request.headers.get("content-type", "")
     who = {"token": writer.token_id, "label": writer.label}
+    instrument = METER if action == "meter.push" else BUOY
 
     def take(body: bytes) -> Receipt:
         store = read(files_of(body, content_type, name), content_type.lower().startswith("application/json"))
@@ -88,11 +92,15 @@ async def take_push(
             receipt = store(connection)
             counts = receipt.model_dump(include={"taken", "unchanged", "flagged", "refused"})
             audit.record(connection, writer.owner, action, site.key, who | counts)
+            record_skipped(connection, site, instrument, Delivery(utc_now(), receipt.refused, receipt.refusals))
         return receipt
 
-    def record_failure(status: int) -> None:
+    def record_failure(status: int, reason: str) -> None:
         with database(request).begin() as connection:
             audit.record(connection, writer.owner, action, site.key, who | {"failed": status})
+            # A site that takes no push has no such source.
+            if status != 409:
+                record_skipped(connection, site, instrument, Delivery(utc_now(), None, [reason]))
 
     try:
         check(site)
@@ -101,8 +109,9 @@ async def take_push(
             async with queue.parsing:
                 return await run_in_threadpool(take, body)
     except (SwellcastError, HTTPException) as error:
-        if (status := explain(error)[0]) < 500:
-            await run_in_threadpool(record_failure, status)
+        status, reason = explain(error)
+        if status < 500:
+            await run_in_threadpool(record_failure, status, reason)
         raise
 
 

@@ -1,4 +1,4 @@
-"""The table of docs/outages.md: a buoy blanked for two-week spells, with its neighbours and without.
+"""The table of docs/operating/outages.md: a buoy blanked for two-week spells, with its neighbours and without.
 
 Usage: python benchmarks/outage.py [DATA_FOLDER [CASE...]]
 """

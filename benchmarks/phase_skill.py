@@ -1,4 +1,4 @@
-"""The skill table of docs/phase.md: each one-sensor model beside `linear`, on real records.
+"""The skill table of docs/methods/phase.md: each one-sensor model beside `linear`, on real records.
 
 Usage: python benchmarks/phase_skill.py [DATA_FOLDER [CASE...]]
 """

@@ -1,4 +1,4 @@
-"""The tables and the chart of docs/skill.md, from backtests on real buoys.
+"""The tables and the chart of docs/methods/skill.md, from backtests on real buoys.
 
 Usage: python benchmarks/skill.py DATA_FOLDER WORK_FOLDER [guided] [fields] [unguided]
 

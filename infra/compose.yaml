@@ -1,4 +1,4 @@
-# Secrets come from the environment, or from a file .env beside this one. See docs/operations.md.
+# Secrets come from the environment, or from a file .env beside this one. See docs/operating/operations.md.
 name: swellcast
 
 x-settings: &settings

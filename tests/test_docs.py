@@ -11,7 +11,7 @@ from swellcast.cli.main import app
 from swellcast.cli.settings import Settings
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PACKAGES = ["forecasting", "db", "flows", "dashboard", "swellcast"]
 COMMANDS = get_command(app)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -45,12 +45,12 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"docs/([\w-]+\.md)", PAGES[0].read_text()))
+    listed = set(re.findall(r"docs/\w+/([\w-]+\.md)", PAGES[0].read_text()))
     assert listed == {page.name for page in PAGES[2:]}
 
 
 def test_the_table_of_settings_is_whole():
-    listed = re.findall(r"^\| `SWELLCAST_(\w+)` \|", (ROOT / "docs/running.md").read_text(), re.MULTILINE)
+    listed = re.findall(r"^\| `SWELLCAST_(\w+)` \|", (ROOT / "docs/operating/running.md").read_text(), re.MULTILINE)
     assert {name.lower() for name in listed} == set(Settings.model_fields)
 
 
@@ -64,7 +64,7 @@ def test_source_paths_exist(page):
 
 def test_the_tree_shows_every_subject():
     shown = set()
-    for indent, name in re.findall(r"^( *)(\w+)/ ", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE):
+    for indent, name in re.findall(r"^( *)(\w+)/ ", (ROOT / "docs/reference/architecture.md").read_text(), re.MULTILINE):
         if not indent:
             top = name
         else:

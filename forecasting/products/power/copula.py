@@ -23,7 +23,7 @@ _MAX_SCORE = 4.0
 # The prior weighs as much as this many past issues.
 _PRIOR_ISSUES = 30
 _PRIOR_HS_TE, _PRIOR_RANGE_KM = 0.3, 200
-# Fitted to the errors of Hs at five buoys: see docs/calm-windows.md.
+# Fitted to the errors of Hs at five buoys: see docs/guides/calm-windows.md.
 _PRIOR_LEAD_POWER, _PRIOR_MEMORY_H = 0.45, 33
 # The share of an error's variance that is the buoy's sampling noise, and so its hour's alone.
 _PRIOR_NOISE = 0.01 + 0.2 / LEADS_H

@@ -1,4 +1,4 @@
-"""Electricity markets: their delivery days, periods and gates. docs/markets.md gives the source of each."""
+"""Electricity markets: their delivery days, periods and gates. docs/guides/markets.md gives the source of each."""
 
 import re
 from collections.abc import Mapping

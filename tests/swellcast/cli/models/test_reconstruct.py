@@ -71,5 +71,5 @@ def test_46069_in_2010(swellcast, data):
     # The best of the earlier methods in Pirhooshyaran and Snyder's table 6.
     assert scores.loc["kernel", "rmse"] < 0.3324
     assert scores["rmse"].idxmin() == "kernel"
-    # It is 0.937: docs/reconstruction.md says that the interval is too wide on this year.
+    # It is 0.937: docs/methods/reconstruction.md says that the interval is too wide on this year.
     assert 0.87 <= scores.loc["kernel", "coverage_90"] <= 0.95

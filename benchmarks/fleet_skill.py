@@ -1,4 +1,4 @@
-"""What a fleet's networks add to RLS, what each kind adds, and whether the promotion test pays: see docs/methods/networks.md.
+"""What a fleet's networks add to RLS, what each kind adds, and whether the promotion test pays.
 
 Usage: python benchmarks/fleet_skill.py DATA_FOLDER [CASE...] [--kinds KIND,KIND] [--out FOLDER]
 

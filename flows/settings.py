@@ -9,6 +9,7 @@ from pydantic_settings import NoDecode
 
 from db.settings import DatabaseSettings
 from forecasting.environment import Seconds, SplitWords
+from forecasting.neural.settings import DeviceSettings
 from forecasting.sources.settings import FeedSettings
 
 
@@ -30,7 +31,7 @@ def _checked_kinds(kinds: tuple[str, ...]) -> tuple[str, ...]:
     return kinds
 
 
-class FlowSettings(DatabaseSettings, FeedSettings):
+class FlowSettings(DatabaseSettings, FeedSettings, DeviceSettings):
     fetch_budget_s: Seconds = 600
     default_sites: Annotated[tuple[str, ...], NoDecode, SplitWords] = ("46042", "46029", "44013")
     backfill_years: int = Field(4, ge=0, le=60)

@@ -116,7 +116,6 @@ MOVED = {
     "forecasting.models.head:untangle": "forecasting.models.head:uncross",
     "forecasting.models.situation": "forecasting.models.issue_inputs",
     "forecasting.models.situation:Situation": "forecasting.models.issue_inputs:IssueInputs",
-    "forecasting.neural.device": "forecasting.neural.training",
     "forecasting.phase.base": "forecasting.phase.models.base",
     "forecasting.phase.bnn": "forecasting.phase.models.bnn",
     "forecasting.phase.bnn_features": "forecasting.phase.models.bnn_features",

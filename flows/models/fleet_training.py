@@ -145,7 +145,7 @@ class _FleetTrainer:
 
     def _due(self, night: Night, resumed_from: datetime | None) -> dict[str, NetworkSettings]:
         """Without the kinds that have trained on this data: with `again`, only if a killed training finished them."""
-        from forecasting.neural.training import best_device
+        from forecasting.neural.device import best_device
 
         due, on_gpu = {}, best_device().type == "cuda"
         for kind in (kind for kind in self.kinds if kind not in self.outcomes):

@@ -77,7 +77,7 @@ class Backtest:
     def retraining(self, model: Corrected) -> "Retraining":
         """As at night. Without a fleet, one kind alone is trained as `train --site` would."""
         # Imported here, as it brings torch.
-        from forecasting.neural.training import best_device
+        from forecasting.neural.device import best_device
         from forecasting.training.retraining import Retraining
 
         is_best = isinstance(model, Best)

@@ -13,10 +13,11 @@ import torch
 from forecasting.distribution import NORMAL_SCORES, Floats
 from forecasting.errors import TrainingError
 from forecasting.neural import gaussian, outputs
+from forecasting.neural.device import best_device, own_random_state, small_network_mode
 from forecasting.neural.examples import CALIBRATION, Examples, Inputs, Singles, Sizes
 from forecasting.neural.networks import Network, build
 from forecasting.neural.settings import NetworkSettings
-from forecasting.neural.training import Tensors, best_device, small_network_mode, train_network
+from forecasting.neural.training import Tensors, train_network
 
 _PREDICTION_BATCH = 1024
 
@@ -52,7 +53,7 @@ class Ensemble:
         )
         usable = np.isfinite(examples.targets) & (examples.folds != CALIBRATION)
         members, losses = [], []
-        with small_network_mode(), torch.random.fork_rng():
+        with small_network_mode(), own_random_state(device):
             for index in range(settings.members):
                 stops = examples.folds == index % examples.stopping_folds
                 weights = [

@@ -1,10 +1,22 @@
 """What can be chosen about an ensemble and its training."""
 
-from typing import Any, Literal, Self
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
+from forecasting.environment import EnvironmentSettings
 from forecasting.errors import SwellcastError
+
+
+def _checked_device(text: str) -> str:
+    if not re.fullmatch(r"auto|cpu|cuda(:[0-9]{1,2})?", device := text.strip().lower()):
+        raise ValueError("must be auto, cpu, cuda, or cuda:N for the GPU with the number N")
+    return device
+
+
+class DeviceSettings(EnvironmentSettings):
+    device: Annotated[str, AfterValidator(_checked_device)] = "auto"
 
 
 class NetworkSettings(BaseModel):

@@ -3,8 +3,7 @@
 import copy
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
@@ -119,20 +118,3 @@ def _stopping_loss(network: Network, data: Tensors, loss: Loss) -> float:
         for batch in rows.split(512)
     )
     return float(total / data.stopping_weights[rows].sum())
-
-
-def best_device() -> torch.device:
-    return torch.device("cuda" if torch.cuda.is_available() else "cpu")
-
-
-@contextmanager
-def small_network_mode() -> Iterator[None]:
-    """One thread and no denormals: faster at these sizes, and the same result on any number of cores."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    try:
-        yield
-    finally:
-        torch.set_flush_denormal(False)
-        torch.set_num_threads(threads)

@@ -8,11 +8,12 @@ import torch
 from torch import Tensor, nn
 
 from forecasting.errors import TrainingError
+from forecasting.neural.device import best_device, own_random_state, small_network_mode
 from forecasting.neural.examples import Examples, Singles
 from forecasting.neural.networks import Network
 from forecasting.neural.outputs import gaussian_nll
 from forecasting.neural.settings import NetworkSettings
-from forecasting.neural.training import Tensors, best_device, small_network_mode, train_network
+from forecasting.neural.training import Tensors, train_network
 from forecasting.phase.models.base import Progress
 from forecasting.ridge import ridge_weights
 
@@ -105,7 +106,7 @@ def train_posterior(
     window, context, ahead, *outcomes = (torch.as_tensor(each, device=device) for each in arrays)
     epoch_size = min(settings.epoch_size, int((~stops).any(axis=1).sum()))
     steps, step_numbers = settings.epochs * math.ceil(epoch_size / settings.batch_size), count(1)
-    with small_network_mode(), torch.random.fork_rng():
+    with small_network_mode(), own_random_state(device):
         torch.manual_seed(seed)
         network = VariationalNetwork(sizes.window_steps, sizes.steps, sizes.step_features, settings).to(device)
         network.start_at_least_squares(ahead, outcomes[0], torch.as_tensor(~stops.any(axis=1), device=device))

@@ -85,6 +85,7 @@ class Training:
     flow_run_id: str | None
     p_value: float | None = None
     data_digest: str | None = None
+    device: str | None = None
 
 
 @dataclass(frozen=True)

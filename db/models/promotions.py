@@ -123,7 +123,7 @@ def list_networks(connection: Connection, of: Sequence[Site], *, own: bool = Tru
         champion.is_(True).label("champion"),
         *networks.c[(*verdict, "warm", "trained_at", "trained_until", "tested_until")],
         networks.c.weights.is_not(None).label("has_weights"),
-        networks.c.p_value,
+        *networks.c["p_value", "device"],
     ).select_from(networks.outerjoin(sites))
     query = query.where(_owned(networks, of, own, fleet))
     return read_frame(connection, query.order_by("site", "variable", "kind", networks.c.version.desc()))

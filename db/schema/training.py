@@ -54,6 +54,8 @@ networks = _network_table(
     Column("p_value", Double),
     # Of the sites and days that a fleet's network read.
     Column("data_digest", Text),
+    # What it was trained on. Null for the versions that release 0.1.0 stored.
+    Column("device", Text),
     UniqueConstraint("site_id", "variable", "kind", "version", name="networks_once"),
     UniqueConstraint("fleet", "kind", "version", name="fleet_networks_once"),
 )

@@ -54,10 +54,11 @@ def show(page: Page) -> None:
     rows = [
         [f"Version {row['version']}", _standing(row), format_time(row["trained_at"], page.zone)]
         + ["none" if pd.isna(row[name]) else f"{row[name]:.3f}" for name in _SCORES]
+        + ["not recorded" if pd.isna(row["device"]) else row["device"]]
         for place, row in enumerate(networks.to_dict("records"))
         if place < _ROWS or row["champion"]
     ]
-    show_table(["Network", "Standing", "Trained", "Its CRPS", "Champion's CRPS then", "p-value"], rows)
+    show_table(["Network", "Standing", "Trained", "Its CRPS", "Champion's CRPS then", "p-value", "Device"], rows)
     st.caption(
         "CRPS is on held-out days, as a share of that of RLS: below 1 is better. "
         "The p-value is the chance of so large a gain if there were none."

@@ -12,19 +12,35 @@ CALLBACK_PATH = "/login/oidc/callback"
 
 
 class SignInSettings(EnvironmentSettings):
-    oidc_issuer: str = ""
-    oidc_client_id: str = ""
-    oidc_client_secret: SecretStr = SecretStr("")
-    oidc_redirect_url: str = ""
-    oidc_label: str = "your company account"
-    oidc_scopes: str = "openid profile email offline_access"
-    oidc_name_claim: str = "preferred_username"
-    oidc_role_claim: str = "roles"
-    oidc_role_map: str = ""
-    oidc_sites_claim: str = "sites"
-    oidc_sites_map: str = ""
-    oidc_recheck_s: float = Field(300, ge=1, le=86_400)
-    oidc_trust_s: float = Field(3600, ge=2, le=7 * 86_400)
+    oidc_issuer: str = Field(
+        "", description="Your OpenID Connect provider's issuer. It switches sign-in on, and needs the next three."
+    )
+    oidc_client_id: str = Field("", description="Swellcast's id at the provider.")
+    oidc_client_secret: SecretStr = Field(SecretStr(""), description="The client's password there.")
+    oidc_redirect_url: str = Field("", description="The dashboard's public address, then `/login/oidc/callback`.")
+    oidc_label: str = Field("your company account", description='What follows "Sign in with" on the login page.')
+    oidc_scopes: str = Field(
+        "openid profile email offline_access",
+        description="The scopes to ask for, separated by spaces. A lasting refresh token usually needs "
+        "`offline_access`.",
+    )
+    oidc_name_claim: str = Field(
+        "preferred_username",
+        description="The claim that names a new account. Without it, the e-mail address or the subject does.",
+    )
+    oidc_role_claim: str = Field("roles", description="The claim that gives the role.")
+    oidc_role_map: str = Field("", description="`GROUP=ROLE` pairs, separated by commas only.")
+    oidc_sites_claim: str = Field("sites", description="The claim that gives the sites.")
+    oidc_sites_map: str = Field("", description="`GROUP=SITE` pairs, separated by commas only.")
+    oidc_recheck_s: float = Field(
+        300, ge=1, le=86_400, description="Seconds between checks of each account with the provider."
+    )
+    oidc_trust_s: float = Field(
+        3600,
+        ge=2,
+        le=7 * 86_400,
+        description="Seconds for which the provider's answer holds; no less than twice the time between checks.",
+    )
 
     @field_validator("oidc_client_id", "oidc_client_secret", "oidc_redirect_url")
     @classmethod

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pydantic import SecretStr, field_validator
+from pydantic import Field, SecretStr, field_validator
 from sqlalchemy import make_url
 from sqlalchemy.exc import ArgumentError
 
@@ -10,8 +10,14 @@ from forecasting.environment import EnvironmentSettings
 
 
 class DatabaseSettings(EnvironmentSettings):
-    home: Path = Path("~/.swellcast")
-    database_url: SecretStr | None = None
+    home: Path = Field(
+        Path("~/.swellcast"), description="Where state and logs are kept. One `swellcast up` at a time can use it."
+    )
+    database_url: SecretStr | None = Field(
+        None,
+        description="`postgresql://USER:PASSWORD@HOST:PORT/DATABASE`, for a user who can create tables. Without it,"
+        " the embedded server is used.",
+    )
 
     @field_validator("home")
     @classmethod

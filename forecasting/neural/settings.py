@@ -16,7 +16,10 @@ def _checked_device(text: str) -> str:
 
 
 class DeviceSettings(EnvironmentSettings):
-    device: Annotated[str, AfterValidator(_checked_device)] = "auto"
+    device: Annotated[str, AfterValidator(_checked_device)] = Field(
+        "auto",
+        description="Where networks train: `cpu`, `cuda`, `cuda:N` for GPU number N, or `auto` for a GPU if one works.",
+    )
 
 
 class NetworkSettings(BaseModel):

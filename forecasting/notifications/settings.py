@@ -14,8 +14,8 @@ SMTP_MODES = {"smtp": ("starttls", 587), "smtps": ("ssl", 465), "smtp+plain": ("
 
 
 class MailSettings(EnvironmentSettings):
-    smtp_url: SecretStr | None = None
-    smtp_from: str | None = Field(None, validate_default=True)
+    smtp_url: SecretStr | None = Field(None, description="The mail server, as `smtp://USER:PASSWORD@HOST:PORT`.")
+    smtp_from: str | None = Field(None, validate_default=True, description="The address that e-mail comes from.")
 
     @field_validator("smtp_url")
     @classmethod

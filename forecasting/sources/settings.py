@@ -57,6 +57,11 @@ def _among(choices: Collection[str]) -> AfterValidator:
     return AfterValidator(checked)
 
 
+def _mirrors_field(model: WaveModel) -> object:
+    names = [f"`{name}`" for name, each in WAVE_MODELS.items() if each.roots_setting == model.roots_setting]
+    return Field(model.roots, description=f"The mirrors of {' and '.join(names)}, tried in order.")
+
+
 Root = Annotated[str, AfterValidator(_checked_root)]
 _Roots = Annotated[tuple[Root, ...], NoDecode, SplitWords, Field(min_length=1)]
 _Words = Annotated[tuple[str, ...], NoDecode, SplitWords]
@@ -68,21 +73,31 @@ else:
     _MirrorSettings = create_model(
         "_MirrorSettings",
         __base__=EnvironmentSettings,
-        **{model.roots_setting: (_Roots, model.roots) for model in WAVE_MODELS.values()},
+        **{model.roots_setting: (_Roots, _mirrors_field(model)) for model in WAVE_MODELS.values()},
     )
 
 
 class FeedSettings(_MirrorSettings):
-    ndbc_root: Root = "https://www.ndbc.noaa.gov"
-    cdip_root: Root = "https://erddap.cdip.ucsd.edu/erddap"
-    marine_ie_root: Root = "https://erddap.marine.ie/erddap"
-    erddap_servers: Annotated[SecretStr, AfterValidator(_checked_servers)] | None = None
-    spotter_root: Root = "https://api.sofarocean.com"
-    spotter_token: Annotated[SecretStr, AfterValidator(_checked_token)] | None = None
-    wave_models: Annotated[_Words, Field(min_length=1), _among(WAVE_MODELS)] = (MAIN_SOURCE,)
-    guidance_fields: Annotated[_Words, _among(GUIDANCE_FIELDS)] = ("te", "wave_dir_deg")
-    feed_timeout_s: Seconds = 30
-    feed_retries: int = Field(2, ge=0, le=10)
+    ndbc_root: Root = Field("https://www.ndbc.noaa.gov", description="NDBC's server.")
+    cdip_root: Root = Field("https://erddap.cdip.ucsd.edu/erddap", description="CDIP's server.")
+    marine_ie_root: Root = Field(
+        "https://erddap.marine.ie/erddap", description="The server of Ireland's Marine Institute."
+    )
+    erddap_servers: Annotated[SecretStr, AfterValidator(_checked_servers)] | None = Field(
+        None, description="Other ERDDAP servers, as `name=address` pairs."
+    )
+    spotter_root: Root = Field("https://api.sofarocean.com", description="Sofar's API.")
+    spotter_token: Annotated[SecretStr, AfterValidator(_checked_token)] | None = Field(
+        None, description="Your token for Sofar's API."
+    )
+    wave_models: Annotated[_Words, Field(min_length=1), _among(WAVE_MODELS)] = Field(
+        (MAIN_SOURCE,), description="The wave models to download, out of `ecmwf`, `aifs` and `gfs`."
+    )
+    guidance_fields: Annotated[_Words, _among(GUIDANCE_FIELDS)] = Field(
+        ("te", "wave_dir_deg"), description="The fields to download beside the wave height."
+    )
+    feed_timeout_s: Seconds = Field(30, description="The time limit of a request to a feed, in seconds.")
+    feed_retries: int = Field(2, ge=0, le=10, description="Further tries after a failed request.")
 
     def roots_of(self, model: WaveModel) -> tuple[str, ...]:
         return tuple(getattr(self, model.roots_setting))

@@ -1,25 +1,23 @@
-"""The manual names only commands, flags, settings, pages and files that exist, and the tree is as it says."""
+"""The manual names only commands, flags and files that exist, its reference is current, and the tree is as it says."""
 
 import ast
 import re
 from pathlib import Path
 
 import pytest
+from markdown.extensions.toc import slugify
 from typer.main import get_command
 
+import swellcast
 from swellcast.cli.main import app
 from swellcast.cli.settings import Settings
+from tools.reference.pages import FOLDER, GENERATED
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PACKAGES = ["forecasting", "db", "flows", "dashboard", "swellcast"]
 COMMANDS = get_command(app)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
-
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
-    return [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 @each_page
@@ -35,28 +33,43 @@ def test_commands_and_their_flags_exist(page):
         assert set(re.findall(r"--[a-z-]+", line)) <= {*flags, "--help"}, line
 
 
-@each_page
-def test_links_lead_somewhere(page):
+@pytest.mark.parametrize("page", PAGES[:2], ids=lambda page: page.name)
+def test_links_from_outside_the_manual_lead_somewhere(page):
+    """`make docs` checks those inside it."""
     for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text()):
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
         assert target.exists(), link
-        assert not anchor or anchor in anchors(target), link
+        if anchor:
+            assert anchor in [slugify(title, "-") for title in re.findall(r"(?m)^#+ (.*)", target.read_text())], link
 
 
-def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"docs/\w+/([\w-]+\.md)", PAGES[0].read_text()))
-    assert listed == {page.name for page in PAGES[2:]}
+@pytest.mark.parametrize("name", GENERATED)
+def test_generated_pages_are_current(name):
+    assert (FOLDER / name).read_text(encoding="utf-8") == GENERATED[name](), "run `make reference`"
 
 
-def test_the_table_of_settings_is_whole():
-    listed = re.findall(r"^\| `SWELLCAST_(\w+)` \|", (ROOT / "docs/operating/running.md").read_text(), re.MULTILINE)
-    assert {name.lower() for name in listed} == set(Settings.model_fields)
+def test_the_reference_has_every_flag_setting_and_public_name():
+    sections = dict(re.findall(r"(?ms)^#+ `swellcast ([^`]+)`$(.*?)(?=^#|\Z)", (FOLDER / "commands.md").read_text()))
+    commands = list(COMMANDS.commands.items())
+    for path, command in commands:
+        commands += [(f"{path} {name}", each) for name, each in getattr(command, "commands", {}).items()]
+        flags = {flag for option in command.params if not option.hidden for flag in option.opts if flag[:2] == "--"}
+        assert command.hidden or flags <= set(re.findall(r"--[\w-]+", sections[path])), path
+    listed = re.findall(r"(?m)^\| `SWELLCAST_(\w+)` \|", (FOLDER / "settings.md").read_text())
+    assert sorted(name.lower() for name in listed) == sorted(Settings.model_fields)
+    names = re.findall(r"(?m)^## `(\w+)`", (FOLDER / "python-api.md").read_text())
+    assert {*names, "__version__"} == set(swellcast.__all__)
+
+
+def test_no_example_needs_the_tests_data():
+    naming = [page.name for page in PAGES if "SWELLCAST_TEST_DATA" in page.read_text()]
+    assert naming == ["CONTRIBUTING.md", "benchmark-data.md"]
 
 
 @each_page
 def test_source_paths_exist(page):
-    folders = "|".join([*PACKAGES, "cli", "tests", "benchmarks", "infra"])
+    folders = "|".join([*PACKAGES, "cli", "tests", "benchmarks", "infra", "tools"])
     paths = re.findall(rf"(?<![\w./-])(?:{folders})/[\w./*-]+", page.read_text())
     # The user writes the .env files.
     assert [path for path in paths if not path.endswith(".env") and not any(ROOT.glob(path.rstrip(".")))] == []
@@ -64,7 +77,9 @@ def test_source_paths_exist(page):
 
 def test_the_tree_shows_every_subject():
     shown = set()
-    for indent, name in re.findall(r"^( *)(\w+)/ ", (ROOT / "docs/reference/architecture.md").read_text(), re.MULTILINE):
+    for indent, name in re.findall(
+        r"^( *)(\w+)/ ", (ROOT / "docs/reference/architecture.md").read_text(), re.MULTILINE
+    ):
         if not indent:
             top = name
         else:

@@ -4,7 +4,6 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from swellcast.cli.settings import Settings
 from swellcast.cli.stack.ports import LOOPBACK, free_port, listen
 from tests.support.running import running
 
@@ -57,8 +56,3 @@ def test_a_given_prefect_server_is_used_in_place_of_our_own(tmp_path, dead_feeds
 @pytest.mark.parametrize("role", ["deploy", "worker"])
 def test_a_single_role_needs_a_prefect_server(tmp_path, dead_feeds, role):
     assert "set PREFECT_API_URL" in refusal(tmp_path, role, **dead_feeds)
-
-
-def test_the_manual_lists_every_setting(pytestconfig):
-    manual = (pytestconfig.rootpath / "docs" / "running.md").read_text()
-    assert [name for name in Settings.model_fields if f"| `SWELLCAST_{name.upper()}` |" not in manual] == []

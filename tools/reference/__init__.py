@@ -1,0 +1,1 @@
+"""Writes the manual's pages of commands, settings and Python names from the code: `make reference`."""

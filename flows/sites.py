@@ -16,6 +16,7 @@ def register_site(
     name: str | None = None,
     position: tuple[float, float] | None = None,
     time_zone: str | None = None,
+    simulated: bool = False,
 ) -> Site:
     """Add a site without fetching its history; the next cycle forecasts it from the live feeds alone.
 
@@ -31,6 +32,8 @@ def register_site(
     key, engine = checked_key(key), connect(settings)
     with engine.connect() as connection:
         existing = find_site(connection, key)
+    if simulated and not (existing.simulated if existing else no_station):
+        raise SwellcastError("--simulated is for a new site with --no-station, so that no real data gets the label")
     if existing is None and buoy is None and not no_station:
         buoy = station_named_by(key, settings) if position else _as_station(key)
     if existing is not None and existing.station:
@@ -49,7 +52,7 @@ def register_site(
             name=name,
             position=position,
             time_zone=time_zone,
-            simulated=existing is not None and existing.simulated,
+            simulated=existing.simulated if existing else simulated,
             source=buoy.feed.name if buoy else None,
             station=buoy.id if buoy else None,
         )

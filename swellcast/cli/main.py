@@ -11,6 +11,7 @@ import swellcast
 from forecasting.errors import SwellcastError
 from swellcast.cli import access, alerts, notify
 from swellcast.cli.audit import audited
+from swellcast.cli.demo.choice import chosen_home
 from swellcast.cli.forecasts import calm_windows, cycle, exceedance
 from swellcast.cli.inputs import fetch, grib, history, read
 from swellcast.cli.models import model, reconstruct, train
@@ -18,7 +19,7 @@ from swellcast.cli.operations import backup, serve, status
 from swellcast.cli.output import NO_ROOM
 from swellcast.cli.phase import stream, training
 from swellcast.cli.power import farm, market, meter, plan, trade
-from swellcast.cli.sites import neighbours, site
+from swellcast.cli.sites import neighbours, site, stored
 from swellcast.cli.verification import backtest, verify
 
 PANELS = {
@@ -74,6 +75,7 @@ for each in serve, status, backup, history, cycle, train, verify, trade, exceeda
 app.add_typer(calm_windows.app)
 app.add_typer(fetch.app)
 site.app.add_typer(neighbours.app, name="neighbours")
+site.app.add_typer(stored.app)
 app.add_typer(site.app, name="site")
 app.add_typer(model.app, name="model")
 training.app.add_typer(stream.app)
@@ -100,7 +102,7 @@ def _discard_output() -> None:
 
 def main() -> None:
     try:
-        with audited(sys.argv[1:]):
+        with chosen_home(sys.argv[1:]), audited(sys.argv[1:]):
             try:
                 app()
             finally:

@@ -6,7 +6,7 @@ import typer
 
 from swellcast.cli.output import print_rows, say, showing_log
 
-app = typer.Typer(help="Add, list and retire sites.", no_args_is_help=True)
+app = typer.Typer(help="Add, list and retire sites, and print their inputs.", no_args_is_help=True)
 
 Key = Annotated[str, typer.Argument(metavar="KEY", help="The site's short name in commands.")]
 YearsOption = Annotated[
@@ -45,6 +45,7 @@ def add(
     backfill: Annotated[bool, typer.Option(help="Fetch the history and fit the models now.")] = True,
     years: YearsOption = None,
     guidance_days: GuidanceDaysOption = None,
+    simulated: Annotated[bool, typer.Option("--simulated", help="Label a new site's data as made up.")] = False,
 ) -> None:
     """Add sites, fetch their history in one download and fit their models. Change an existing site or bring it back."""
     from flows.inputs.backfill import run_backfill
@@ -75,6 +76,7 @@ def add(
                     name=name,
                     position=position,
                     time_zone=timezone,
+                    simulated=simulated,
                 )
         except SwellcastError as error:
             if len(keys) == 1:
@@ -83,7 +85,9 @@ def add(
         else:
             added.append(site.key)
             say(f"Site {site.key} is in service: {site.name}")
-            if site.source is None and site.latitude is not None:
+            if no_station:
+                say(f"`swellcast import --site {site.key} FILE` stores its buoy's reports.")
+            elif site.source is None and site.latitude is not None:
                 say(f"It has no station. `swellcast site add {site.key} --station ID` gives it one.")
     try:
         if backfill and added:

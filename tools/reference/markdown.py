@@ -19,4 +19,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def page(blocks: Iterable[str]) -> str:
     notice = "<!-- Written from the code by `make reference`. Change the code, not this file. -->"
-    return "\n\n".join([notice, *filter(None, blocks)]) + "\n"
+    # MkDocs takes a page's title only from its first line.
+    title, *rest = filter(None, blocks)
+    return "\n\n".join([title, notice, *rest]) + "\n"

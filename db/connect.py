@@ -31,7 +31,7 @@ def connect(settings: DatabaseSettings | None = None) -> Engine:
     with _opening:
         if place not in _open:
             server = EmbeddedPostgres(place) if isinstance(place, Path) else None
-            engine = _engine(server or str(place))
+            engine = unmigrated_engine(server or str(place))
             try:
                 migrate(engine)
             except BaseException:
@@ -55,7 +55,7 @@ def _close(engine: Engine, server: EmbeddedPostgres | None) -> None:
         server.release()
 
 
-def _engine(target: EmbeddedPostgres | str) -> Engine:
+def unmigrated_engine(target: EmbeddedPostgres | str) -> Engine:
     url = make_url(target if isinstance(target, str) else "postgresql://").set(drivername="postgresql+psycopg")
     engine = create_engine(url, pool_pre_ping=True, hide_parameters=True)
 

@@ -19,6 +19,11 @@ def alembic_config() -> Config:
     return config
 
 
+def known_schemas() -> list[str]:
+    """The oldest first."""
+    return [script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()][::-1]
+
+
 def migrate(engine: Engine) -> None:
     """In one transaction and one process at a time: a failed migration changes nothing."""
     config = alembic_config()
@@ -29,7 +34,7 @@ def migrate(engine: Engine) -> None:
     with engine.begin() as connection:
         lock(connection, Lock.SCHEMA)
         current = MigrationContext.configure(connection).get_current_revision()
-        if current is not None and current not in {script.revision for script in scripts.walk_revisions()}:
+        if current is not None and current not in known_schemas():
             raise SwellcastError(
                 f"the database has schema {current}, from a newer release or another program; "
                 f"this release knows schemas up to {scripts.get_current_head()}. Upgrade Swellcast"

@@ -1,7 +1,6 @@
-"""Which flow runs when, and on which work pool."""
+"""Registering the flows and their schedules with Prefect."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import cast
 from uuid import UUID
 
@@ -15,36 +14,35 @@ from prefect.types.entrypoint import EntrypointType
 from prefect.workers.process import ProcessWorker
 
 from flows.orchestration.runs import prefect_client
-from forecasting.clock import CYCLE_DELAY, CYCLE_H
+from flows.orchestration.schedules import (
+    BACKFILL,
+    CPU_POOL,
+    CYCLE,
+    DEPLOYMENTS,
+    GPU_POOL,
+    RETENTION,
+    TRAINING,
+    VERIFICATION,
+    Deployment,
+)
 
-CPU_POOL = "cpu"
-GPU_POOL = "gpu"
+__all__ = [
+    "BACKFILL",
+    "CPU_POOL",
+    "CYCLE",
+    "DEPLOYMENTS",
+    "GPU_POOL",
+    "RETENTION",
+    "TRAINING",
+    "VERIFICATION",
+    "Deployment",
+    "deploy",
+    "deploy_all",
+    "online_workers",
+]
 
 # Given a command, Prefect keeps a run in its worker's process group, and starts one interpreter for it, not two.
 _JOB = {"command": "python3 -m prefect.engine"}
-
-
-@dataclass(frozen=True)
-class Deployment:
-    """A flow is named by module path, so a worker needs the installed package and no checkout.
-
-    None has a concurrency limit, whose slot a killed worker could keep: locks in Postgres keep runs apart.
-    """
-
-    name: str
-    flow: str
-    pool: str
-    cron_utc: str
-
-
-CYCLE = Deployment(
-    "cycle", "flows.forecasts.cycle_flow.forecast_cycle", CPU_POOL, f"{CYCLE_DELAY.seconds // 60} */{CYCLE_H} * * *"
-)
-BACKFILL = Deployment("backfill", "flows.inputs.backfill_flow.backfill", CPU_POOL, "15 4 * * *")
-TRAINING = Deployment("training", "flows.models.training_flow.training", GPU_POOL, "0 1 * * *")
-VERIFICATION = Deployment("verification", "flows.verification.verification_flow.verification", CPU_POOL, "0 2 * * *")
-RETENTION = Deployment("retention", "flows.forecasts.retention_flow.retention", CPU_POOL, "15 5 * * *")
-DEPLOYMENTS = (CYCLE, BACKFILL, TRAINING, VERIFICATION, RETENTION)
 
 
 def deploy(deployment: Deployment) -> UUID:

@@ -23,6 +23,7 @@ from apprise.plugins.email import NotifyEmail
 from apprise.plugins.email.smtp import AppriseSMTPController
 from apprise.plugins.slack import NotifySlack
 from apprise.plugins.workflows import NotifyWorkflows
+from pydantic import SecretStr
 
 from forecasting.notifications.addresses import Address, Channel
 from forecasting.notifications.notices import Notice
@@ -95,14 +96,19 @@ def _send_mail(
     )
     message = message_from_string(prepared.body)
     message.replace_header("Message-ID", f"<{message_id}@{mail.smtp_from.partition('@')[2]}>")
-    server = urlsplit(mail.smtp_url.get_secret_value())
-    mode, port = SMTP_MODES[server.scheme]
-    login = unquote(server.username or ""), unquote(server.password or "")
-    with AppriseSMTPController(str(server.hostname), server.port or port, mode, *login, True, int(limit_s) + 1) as smtp:
+    with mail_session(mail.smtp_url, limit_s) as smtp:
         # Past the limit this try counts as failed, and the next would deliver a second copy.
         if time.monotonic() < deadline:
             taken = smtp.sendmail(mail.smtp_from, [address.text], message.as_string())
             report(None if taken else "the mail server did not take the message")
+
+
+def mail_session(url: SecretStr, limit_s: float) -> AppriseSMTPController:
+    """Entering it connects, encrypts and logs in."""
+    server = urlsplit(url.get_secret_value())
+    mode, port = SMTP_MODES[server.scheme]
+    login = unquote(server.username or ""), unquote(server.password or "")
+    return AppriseSMTPController(str(server.hostname), server.port or port, mode, *login, True, int(limit_s) + 1)
 
 
 def _send_chat(address: Address, notice: Notice, limit_s: float) -> str | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated
 from urllib.parse import urlsplit
 
@@ -15,10 +16,12 @@ from forecasting.sources.guidance.feeds.wave_model import WaveModel
 
 
 def _checked_root(root: str) -> str:
-    parts = urlsplit(root)
-    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
-        raise ValueError("must be an address that starts with http:// or https://")
-    return root.rstrip("/")
+    # Python's own error quotes what it took for the port, which may be a password.
+    with suppress(ValueError):
+        parts = urlsplit(root)
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
+            return root.rstrip("/")
+    raise ValueError("must be an address that starts with http:// or https://")
 
 
 def _checked_token(token: SecretStr) -> SecretStr:

@@ -12,6 +12,7 @@ from forecasting.errors import SwellcastError
 from swellcast.cli import access, alerts, notify
 from swellcast.cli.audit import audited
 from swellcast.cli.demo.choice import chosen_home
+from swellcast.cli.doctor import command as doctor
 from swellcast.cli.forecasts import calm_windows, cycle, exceedance
 from swellcast.cli.inputs import fetch, grib, history, read
 from swellcast.cli.models import model, reconstruct, train
@@ -23,7 +24,7 @@ from swellcast.cli.sites import neighbours, site, stored
 from swellcast.cli.verification import backtest, verify
 
 PANELS = {
-    "Run the platform": ("up", "demo", "status", "backup", "restore", "user"),
+    "Run the platform": ("up", "demo", "status", "doctor", "backup", "restore", "user"),
     "Sites and forecasts": (
         "site",
         "import",
@@ -74,6 +75,7 @@ for each in serve, status, backup, history, cycle, train, verify, trade, exceeda
     app.add_typer(each.app)
 app.add_typer(calm_windows.app)
 app.add_typer(fetch.app)
+app.add_typer(doctor.app)
 site.app.add_typer(neighbours.app, name="neighbours")
 site.app.add_typer(stored.app)
 app.add_typer(site.app, name="site")

@@ -72,14 +72,17 @@ class Provider:
     def logged_out_subject(self, logout_token: str) -> str:
         return logout_claims(self._signed(logout_token, _LOGOUT_KEYS_S), self._settings)["sub"]
 
+    def keys(self, age_s: float = 0) -> KeySet:
+        """Those that it signs with, fetched at most `age_s` ago."""
+        try:
+            return KeySet.import_key_set(self._document(self._metadata()["jwks_uri"], age_s))
+        except (JoseError, KeyError, TypeError, ValueError):
+            raise ProviderError("the provider's keys cannot be read") from None
+
     def _signed(self, text: str, fresh_s: float) -> jwt.Token:
         """A second try has keys at most `fresh_s` old, as the provider may have changed them."""
         for age_s in (_CACHED_S, fresh_s):
-            try:
-                keys = KeySet.import_key_set(self._document(self._metadata()["jwks_uri"], age_s))
-            except (JoseError, KeyError, TypeError, ValueError):
-                raise ProviderError("the provider's keys cannot be read") from None
-            if token := signed_token(text, keys):
+            if token := signed_token(text, self.keys(age_s)):
                 return token
         raise SignInError("the token does not bear the provider's signature")
 

@@ -80,6 +80,10 @@ class BuoyFeed(ABC):
         """False if a quick probe shows that the provider cannot be reached."""
         return True
 
+    def sample(self, id: str, now: datetime) -> pd.DataFrame:
+        """The newest raw reports, from as small a download as the provider allows. Empty if the buoy is silent."""
+        return self.poll(id, {}, now).reports
+
     @abstractmethod
     def station(self, id: str) -> Station: ...
 

@@ -13,7 +13,7 @@ from forecasting.sources import http
 from forecasting.sources.buoys.feeds.base import BuoyFeed, Poll, Station
 from forecasting.sources.buoys.feeds.ndbc_realtime import RealtimeFile, file_reports, file_text, poll_files
 from forecasting.sources.buoys.feeds.ndbc_stations import active_station, station_id, tabled_station
-from forecasting.sources.buoys.report_frame import merge_reports
+from forecasting.sources.buoys.report_frame import merge_reports, no_reports
 from forecasting.sources.settings import FeedSettings
 
 __all__ = ["NdbcFeed", "Station", "station_id"]
@@ -25,6 +25,8 @@ _STATION_TABLE = "data/stations/station_table.txt"
 _MONTH_CODES = "123456789abc"
 _MONTH_FOLDERS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _PROBE_TIMEOUT_S = 3.0
+# About half a day of ten-minute rows.
+_SAMPLE_BYTES = 8000
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,12 @@ class NdbcFeed(BuoyFeed):
         stem = self._url(f"data/realtime2/{station_id(id)}")
         files = (RealtimeFile(f"{stem}.{ending}", self.timeout_s, self.retries) for ending in ("txt", "data_spec"))
         return poll_files(station_id(id), next(files), next(files), bookmark, now)
+
+    def sample(self, id: str, now: datetime) -> pd.DataFrame:
+        url = self._url(f"data/realtime2/{station_id(id)}.txt")
+        if (found := http.get_start(url, _SAMPLE_BYTES, timeout_s=self.timeout_s, retries=self.retries)) is None:
+            return no_reports()
+        return file_reports(found.body.rpartition(b"\n")[0] if found.is_partial else found.body, url)
 
     def recent(self, id: str) -> pd.DataFrame:
         """The raw reports of the last 45 days; none if the buoy is silent."""

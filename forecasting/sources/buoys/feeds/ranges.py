@@ -16,6 +16,7 @@ from forecasting.sources.buoys.notes import collecting_notes
 FIRST_POLL = timedelta(days=45)
 OVERLAP = timedelta(hours=3)
 DAILY_OVERLAP = timedelta(days=3)
+_SAMPLE = timedelta(hours=12)
 # A little under a day, so that the same cycle does it each day.
 _REVIEW_EVERY = timedelta(hours=23)
 
@@ -24,6 +25,9 @@ class RangeFeed(BuoyFeed):
     @abstractmethod
     def reports(self, id: str, start: datetime, end: datetime) -> pd.DataFrame:
         """The raw reports from `start` to just before `end`."""
+
+    def sample(self, id: str, now: datetime) -> pd.DataFrame:
+        return self.reports(id, now - _SAMPLE, now)
 
     def poll(self, id: str, bookmark: Mapping[str, Any], now: datetime) -> Poll:
         """Goes on from the newest report and not from the last poll, as a buoy that was cut off sends its backlog."""

@@ -1,0 +1,1 @@
+"""`swellcast doctor`: checks of one installation that change nothing."""

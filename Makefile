@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: run test pytest check lint install
+.PHONY: run test pytest check lint install docs reference
 
 run: install
 	@exec $(BIN)/swellcast up --demo-if-offline
 
-test: lint pytest
+test: lint docs pytest
 
 pytest: install
 	$(PYTEST)
@@ -21,10 +21,22 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: install
+	$(BIN)/mkdocs build
+
+reference: install
+	$(BIN)/python -m tools.reference
+
 install: .venv/installed
 
+# `make install TORCH=cuda` or `TORCH=cpu` changes the build of PyTorch, also in a finished .venv.
+ifdef TORCH
+.PHONY: .venv/installed
+endif
+
 .venv/installed: pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Swellcast needs Python 3.11 or later: make PYTHON=python3.11")'
+	@$(or $(wildcard $(BIN)/python),$(PYTHON)) infra/check_python.py
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python infra/install_torch.py
 	$(BIN)/python -m pip install --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
 	touch $@

@@ -47,6 +47,7 @@ def routes(files: Files | None = None) -> list[BaseRoute]:
 
 def serve(listener: socket.socket, settings: DashboardSettings) -> None:
     host, port = listener.getsockname()[:2]
+    # The public `App.run` takes no open socket. pyproject.toml bounds Streamlit's version for this call.
     load_config_options({**_OPTIONS, "server.address": host, "server.port": port})
     files = Files()
     app = st.App(Path(__file__).with_name("app.py"), routes=routes(files), middleware=[Middleware(Gate, settings)])

@@ -6,16 +6,17 @@ ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PATH=/opt/venv/bin:$PATH
 RUN python -m venv /opt/venv
 WORKDIR /source
 COPY constraints.txt .
+COPY infra/install_torch.py infra/
 
 FROM builder AS build-cpu
-ARG TORCH_CPU_INDEX=https://download.pytorch.org/whl/cpu
-RUN pip install --no-deps -c constraints.txt --index-url "$TORCH_CPU_INDEX" torch
+ARG TORCH_CPU_INDEX
+RUN TORCH=cpu python infra/install_torch.py
 COPY . .
 RUN pip install -c constraints.txt .
 
 # PyTorch's ordinary Linux wheel brings the CUDA libraries. The host brings the driver.
 FROM builder AS build-cuda
-RUN pip install -c constraints.txt torch
+RUN TORCH=cuda python infra/install_torch.py
 COPY . .
 RUN pip install -c constraints.txt .
 

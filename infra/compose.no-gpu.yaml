@@ -2,5 +2,5 @@
 services:
   worker-gpu:
     image: swellcast:cpu
-    build: { target: cpu }
+    build: !reset null
     deploy: !reset null

@@ -8,7 +8,8 @@ x-settings: &settings
 
 x-role: &role
   image: swellcast:cpu
-  build: { context: .., dockerfile: infra/Dockerfile, target: cpu }
+  # One service builds each image, as two builds of one tag collide. No registry has them.
+  pull_policy: never
   init: true
   read_only: true
   tmpfs: [/tmp, "/var/lib/swellcast:uid=10001,mode=0700"]
@@ -22,8 +23,9 @@ x-role: &role
 
 x-checks: &checks { interval: 30s, timeout: 15s, retries: 3, start_period: 180s }
 
+# Not required: a default site that could not be added must not stop the forecasts of the others.
 x-migrated: &migrated
-  migrate: { condition: service_completed_successfully }
+  migrate: { condition: service_completed_successfully, required: false }
 
 services:
   postgres:
@@ -44,6 +46,7 @@ services:
   # From our image, so that the server and its clients are of one version.
   prefect:
     <<: *role
+    build: { context: .., dockerfile: infra/Dockerfile, target: cpu }
     command: [uvicorn, --factory, "prefect.server.api.server:create_app", --no-access-log, --host=0.0.0.0, --port=4200]
     env_file: []
     environment:

@@ -22,8 +22,6 @@ jobs:
     timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4
-      - name: Install PyTorch without CUDA
-        run: |
-          python -m venv .venv
-          .venv/bin/pip install --no-deps -c constraints.txt --index-url https://download.pytorch.org/whl/cpu torch
+      # Unlike .ci/run, this asks PyTorch's own index for the CPU build.
+      - run: make install
       - run: .ci/run

@@ -6,6 +6,7 @@ import os
 import sys
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from prefect.client.schemas import filters
 from prefect.client.schemas.objects import FlowRun, StateType
@@ -19,7 +20,11 @@ _log = logging.getLogger("prefect.workers.swellcast")
 
 
 class Worker(ProcessWorker):
-    _has_recovered = False
+    """Prefect does not promise to keep the methods that this overrides, so pyproject.toml bounds its version."""
+
+    def __init__(self, work_pool_name: str, *arguments: Any, **options: Any) -> None:
+        super().__init__(work_pool_name, *arguments, **options)
+        self._served_pool, self._has_recovered = work_pool_name, False
 
     @classmethod
     def __dispatch_key__(cls) -> str:
@@ -56,7 +61,7 @@ class Worker(ProcessWorker):
         """The pool's runs whose time has come, newest first."""
         due = filters.FlowRunFilterExpectedStartTime.model_validate({"before_": datetime.now(UTC)})
         return await self.client.read_flow_runs(
-            work_pool_filter=filters.WorkPoolFilter(name=filters.WorkPoolFilterName(any_=[self._work_pool_name])),
+            work_pool_filter=filters.WorkPoolFilter(name=filters.WorkPoolFilterName(any_=[self._served_pool])),
             flow_run_filter=filters.FlowRunFilter(
                 state=filters.FlowRunFilterState(type=filters.FlowRunFilterStateType(any_=list(states))),
                 expected_start_time=due,

@@ -60,6 +60,15 @@ def test_services_are_checked_private_and_hold_no_secret():
     assert list(SERVICES["dashboard"]["depends_on"]) == ["postgres"]
 
 
+@pytest.mark.parametrize(("gpu", "tags"), [(True, ["swellcast:cpu", "swellcast:cuda"]), (False, ["swellcast:cpu"])])
+def test_one_service_builds_each_image_and_none_pulls_it(gpu, tags):
+    text = (ROOT / "infra/compose.no-gpu.yaml").read_text().replace("!reset", "")
+    changes = {} if gpu else yaml.safe_load(text)["services"]
+    ours = [service | changes.get(name, {}) for name, service in SERVICES.items() if name != "postgres"]
+    assert sorted(service["image"] for service in ours if service.get("build")) == tags
+    assert {(service["image"], service["pull_policy"]) for service in ours} == {(tag, "never") for tag in tags}
+
+
 def test_the_images_run_without_root_and_get_every_package():
     stages = {stage.split()[2]: stage for stage in DOCKERFILE.split("\nFROM ")[1:]}
     targets = {service["build"]["target"] for service in SERVICES.values() if "build" in service}
@@ -67,6 +76,7 @@ def test_the_images_run_without_root_and_get_every_package():
     assert re.findall(r"^USER (.*)", DOCKERFILE, re.MULTILINE) == re.findall(r"--uid (\d+)", stages["runtime"]) != []
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     needed = {*project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"], project["project"]["readme"]}
+    needed |= set(re.findall(r"^COPY (\w\S*) ", DOCKERFILE, re.MULTILINE))
     assert needed <= set(re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.MULTILINE))
 
 

@@ -78,11 +78,16 @@ def deploy() -> None:
 
     connect(settings)
     deployments = deploy_all()
-    add_default_sites(settings)
+    failed = add_default_sites(settings)
     start_run(deployments[CYCLE])
     if keys := sites_without_history(settings):
         start_run(deployments[BACKFILL], sites=keys)
     say(f"Deployed {', '.join(deployment.name for deployment in deployments)}. The due cycle is queued.")
+    if failed:
+        raise SwellcastError(
+            f"these default sites were not added: {', '.join(failed)}. "
+            "Run `swellcast deploy` again once their feed answers, or change SWELLCAST_DEFAULT_SITES"
+        )
 
 
 @app.command()

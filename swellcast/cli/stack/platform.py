@@ -14,26 +14,25 @@ from forecasting.errors import SwellcastError
 from swellcast.cli.output import say
 from swellcast.cli.settings import Settings
 from swellcast.cli.stack import prefect_server
-from swellcast.cli.stack.first_start import is_first_start, sites_without_history
+from swellcast.cli.stack.first_start import add_default_sites, missing_default_sites, sites_without_history
 from swellcast.cli.stack.ports import answers, free_port, http_address
 from swellcast.cli.stack.supervisor import Supervisor, python_module
 
 if TYPE_CHECKING:
     from flows.orchestration.deployments import Deployment
 
-_CHECK_WORKERS_S = 60
+_MINUTE_S = 60
 _CYCLE_WAIT_S = 1800
-_RETRY_SITES_S = 300
 
 
 def run_platform(
     settings: Settings,
-    prepare_sites: Callable[[], None],
+    prepare_sites: Callable[[], object],
     after_first_cycle: Callable[[Settings, Mapping["Deployment", UUID]], None] | None = None,
 ) -> NoReturn:
     """Runs until interrupted.
 
-    `prepare_sites` is called while Prefect starts, and every few minutes for as long as there is no site.
+    `prepare_sites` is called while Prefect starts. Default sites that are then missing are tried again later.
     Children take their settings from the environment, so that has to agree with `settings`.
     """
     with Supervisor(settings.home) as supervisor:
@@ -51,7 +50,7 @@ def run_platform(
         prepare_sites()
 
         # Only now: Prefect reads its settings on import.
-        from flows.orchestration.deployments import BACKFILL, CPU_POOL, CYCLE, GPU_POOL, deploy_all
+        from flows.orchestration.deployments import CPU_POOL, CYCLE, GPU_POOL, deploy_all
         from flows.orchestration.runs import start_run
 
         if own_prefect:
@@ -67,6 +66,8 @@ def run_platform(
         say(f"Dashboard: {address}")
         if not settings.demo and (link := first_admin_link(connect(settings), address)):
             say(f"There is no admin yet. This link creates one, once and within an hour: {link}")
+        if missing := missing_default_sites(settings):
+            say(f"warning: the default sites {', '.join(missing)} are missing. They are tried again in 5 minutes.")
         say("Ctrl-C stops everything.")
 
         _follow_cycle(cycle, supervisor)
@@ -74,21 +75,39 @@ def run_platform(
         serves_gpu = _serve_if_unserved(supervisor, GPU_POOL)
         # Whatever fails from here on is no reason to take down the scheduled cycles.
         try:
-            while settings.default_sites and is_first_start(settings):
-                time.sleep(_RETRY_SITES_S)
-                prepare_sites()
-                if not is_first_start(settings):
-                    _follow_cycle(start_run(deployments[CYCLE]), supervisor)
-            if keys := sites_without_history(settings):
-                start_run(deployments[BACKFILL], sites=keys)
-                say("Fetching the sites' history in the background. Forecasts sharpen once it is in.")
+            _fetch_history(settings, deployments)
             if after_first_cycle:
                 after_first_cycle(settings, deployments)
         except Exception as error:
             say(f"The first start was cut short: {error}")
+        minutes = 0
         while True:
-            time.sleep(_CHECK_WORKERS_S)
+            time.sleep(_MINUTE_S)
             serves_gpu = serves_gpu or _serve_if_unserved(supervisor, GPU_POOL)
+            minutes += 1
+            if minutes % (5 if minutes < 60 else 60) == 0:
+                _retry_sites(settings, deployments, supervisor)
+
+
+def _fetch_history(settings: Settings, deployments: Mapping["Deployment", UUID]) -> None:
+    from flows.orchestration.deployments import BACKFILL
+    from flows.orchestration.runs import start_run
+
+    if keys := sites_without_history(settings):
+        start_run(deployments[BACKFILL], sites=keys)
+        say("Fetching the sites' history in the background. Forecasts sharpen once it is in.")
+
+
+def _retry_sites(settings: Settings, deployments: Mapping["Deployment", UUID], supervisor: Supervisor) -> None:
+    from flows.orchestration.deployments import CYCLE
+    from flows.orchestration.runs import start_run
+
+    try:
+        if (missing := set(missing_default_sites(settings))) and missing - set(add_default_sites(settings)):
+            _follow_cycle(start_run(deployments[CYCLE]), supervisor)
+            _fetch_history(settings, deployments)
+    except Exception as error:
+        say(f"The default sites could not be completed: {error}")
 
 
 def _worker_name(pool: str) -> str:

@@ -25,11 +25,22 @@ _LONGEST_DELAY_S = 60.0
 _HEALTHY_S = 60.0
 _FAILED_STARTS = 3
 _LOG_BYTES = 20_000_000
+_CHILDREN_LOCK = "children.lock"
 
 
 def python_module(module: str, *arguments: object) -> list[str]:
     """-P keeps a folder called `cli` or `db` in the working directory from shadowing ours."""
     return [sys.executable, "-P", "-m", module, *map(str, arguments)]
+
+
+def is_running(home: Path) -> bool:
+    """Whether a platform runs on this home. Asking cannot make one that is starting fail."""
+    try:
+        with (home / _CHILDREN_LOCK).open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
 
 
 @dataclass
@@ -59,7 +70,7 @@ class Supervisor:
         with ExitStack() as files:
             self._claim(files.enter_context((self._home / "up.lock").open("a+")))
             # Every watchdog inherits this lock. Getting it means that those of a killed supervisor are gone.
-            self._children_lock = files.enter_context((self._home / "children.lock").open("a"))
+            self._children_lock = files.enter_context((self._home / _CHILDREN_LOCK).open("a"))
             fcntl.flock(self._children_lock, fcntl.LOCK_EX)
             self._files = files.pop_all()
         self._watcher.start()

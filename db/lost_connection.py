@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 import psycopg
-from sqlalchemy import exc
+from sqlalchemy import Connection, Engine, exc
 
 from db.connect import DatabaseUnavailableError
 
@@ -47,6 +47,17 @@ def again_if_lost(work: Callable[[], Result]) -> Result:
                 raise
             log.warning("%s; trying again", LOST)
             deadline = time.monotonic() + _RESTART_S
+
+
+def try_transaction(engine: Engine, what: str, work: Callable[[Connection], object]) -> None:
+    """As `logging_faults`, for a transaction that is safe to repeat and must not be lost with its connection."""
+
+    def transaction() -> None:
+        with engine.begin() as connection:
+            work(connection)
+
+    with logging_faults(what):
+        again_if_lost(transaction)
 
 
 @contextmanager

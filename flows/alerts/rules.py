@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from itertools import zip_longest
 
 import pandas as pd
@@ -12,7 +13,7 @@ from db.alerts.events import recent_events, store_event
 from db.alerts.rules import Rule, add_rule, hold_rule, list_rules, mark_checked
 from db.forecasts.exceedance import latest_outlook, refresh_thresholds
 from db.forecasts.power import power_header
-from db.lost_connection import logging_faults
+from db.lost_connection import try_transaction
 from db.power.portfolios import Portfolio, find_target
 from db.sites.registry import Site, list_sites
 from flows.alerts.delivery import deliver
@@ -40,9 +41,7 @@ def check_rules(engine: Engine, clock: Clock = utc_now) -> None:
     with engine.connect() as connection:
         rule_ids = [rule.id for rule in list_rules(connection)]
     for rule_id in rule_ids:
-        with logging_faults(f"checking alert rule {rule_id}"), engine.begin() as connection:
-            if rule := hold_rule(connection, rule_id):
-                _check(connection, rule, clock())
+        try_transaction(engine, f"checking alert rule {rule_id}", partial(_hold_and_check, rule_id, clock))
 
 
 def add_demo_rule(connection: Connection, site: Site) -> Rule:
@@ -63,6 +62,11 @@ def _outlook(connection: Connection, rule: Rule) -> Outlook | None:
         header = power_header(connection, target, outlook.issue_time)
         return None if header and header.missing else outlook
     return outlook
+
+
+def _hold_and_check(rule_id: int, clock: Clock, connection: Connection) -> None:
+    if rule := hold_rule(connection, rule_id):
+        _check(connection, rule, clock())
 
 
 def _check(connection: Connection, rule: Rule, now: pd.Timestamp) -> None:

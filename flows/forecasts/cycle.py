@@ -13,7 +13,7 @@ from sqlalchemy import Engine
 from db.connect import DatabaseUnavailableError, SharedDatabase, connect
 from db.forecasts.partitions import ensure_partitions
 from db.forecasts.waves import last_revisions
-from db.lost_connection import logging_faults
+from db.lost_connection import again_if_lost, logging_faults
 from db.models.states import state_records
 from db.sites.registry import Site, sites_in_service
 from flows.alerts.rules import raise_alerts
@@ -71,24 +71,32 @@ def run_cycle(
     issue_time = issue_time_for(as_of, clock())
     cutoff = _cutoff(issue_time, known_at, as_of is not None, clock())
     engine = connect(settings)
-    with engine.connect() as connection:
-        chosen = sites_in_service(connection, sites)
-        done = {} if rerun else last_revisions(connection, chosen, issue_time)
+    # Nothing starts a failed cycle again, so each step outlasts a restart of Postgres.
+    chosen, pending = again_if_lost(partial(_chosen_and_pending, engine, sites, issue_time, rerun))
     outcomes = {site.key: "already issued" for site in chosen}
-    pending = [site for site in chosen if site.id not in done]
     if pending:
         if fetch:
             poll_feeds(engine, settings, pending, issue_time, clock)
         issue = Issue(issue_time, clock() if cutoff is None else min(cutoff, clock()), rerun, flow_run_id)
-        ensure_partitions(engine, issue_time)
-        batches = list(_batches(engine, {site.id for site in pending}, issue_time, settings.batch_size))
+        again_if_lost(partial(ensure_partitions, engine, issue_time))
+        ids = {site.id for site in pending}
+        batches = again_if_lost(lambda: list(_batches(engine, ids, issue_time, settings.batch_size)))
         outcomes |= _issue_batches(engine, settings, batches, issue)
-    issue_portfolios(engine, issue_time)
+    again_if_lost(partial(issue_portfolios, engine, issue_time))
     with logging_faults("raising alerts"):
-        raise_alerts(engine, settings, issue_time, clock)
+        again_if_lost(partial(raise_alerts, engine, settings, issue_time, clock))
     if empty := [key for key, outcome in outcomes.items() if outcome == "no data"]:
         log.warning("No report or guidance is known by %s for %s", iso(issue_time), ", ".join(empty))
     return CycleResult(issue_time, outcomes)
+
+
+def _chosen_and_pending(
+    engine: Engine, keys: Sequence[str] | None, issue_time: pd.Timestamp, rerun: bool
+) -> tuple[list[Site], list[Site]]:
+    with engine.connect() as connection:
+        chosen = sites_in_service(connection, keys)
+        done = {} if rerun else last_revisions(connection, chosen, issue_time)
+    return chosen, [site for site in chosen if site.id not in done]
 
 
 def _cutoff(
@@ -126,7 +134,7 @@ def _batches(engine: Engine, site_ids: set[int], issue_time: pd.Timestamp, size:
 def _issue_batches(engine: Engine, settings: FlowSettings, batches: list[list[Site]], issue: Issue) -> dict[str, str]:
     """Concurrent cycles share the work: each passes over a batch that another has, and waits for it only at the end."""
     outcomes: dict[str, str] = {}
-    work = partial(_issue_if_free, SharedDatabase(engine), issue)
+    work = partial(_issue_if_free, again_if_lost(partial(SharedDatabase, engine)), issue)
     for done in map_batches(settings, work, lambda _: batches, _DASK_PATIENCE_S):
         outcomes |= done
     for batch in batches:

@@ -10,13 +10,13 @@ from datetime import datetime
 from functools import partial
 
 import pandas as pd
-from sqlalchemy import Engine
+from sqlalchemy import Connection, Engine
 
 from db.connect import SharedDatabase
 from db.inputs.arrival import Origin
 from db.inputs.feed_polls import buoy_feed_of, forget_other_feeds, record_poll
 from db.inputs.ingest_reports import store_batch
-from db.lost_connection import logging_faults
+from db.lost_connection import again_if_lost, try_transaction
 from db.sites.registry import PUSH, Site
 from flows.inputs.buoy_poll import BuoyPoll, attempt, store_answers
 from flows.inputs.guidance_fetch import StoredMirrorMemory, wave_feeds
@@ -45,7 +45,8 @@ def poll_feeds(
     start, live = time.monotonic(), issue_time >= due_issue(clock())
     deadline = start + settings.fetch_budget_s
     out_of_time = f"not done within the {settings.fetch_budget_s:g} s that a cycle waits for its feeds"
-    buoys = BuoyPoll(SharedDatabase(engine), settings, clock, time.time() + settings.fetch_budget_s)
+    database = again_if_lost(partial(SharedDatabase, engine))
+    buoys = BuoyPoll(database, settings, clock, time.time() + settings.fetch_budget_s)
     polled = [site for site in sites if site.station and site.source not in (None, PUSH)]
     with_secret = {feed.name for feed in BUOY_FEEDS if feed.holds_secret} if settings.dask_scheduler else set()
     here, anywhere = ([site for site in polled if (site.source in with_secret) == kept] for kept in (True, False))
@@ -70,9 +71,10 @@ def poll_feeds(
 
     if pushed := [(site, no_reports()) for site in sites if site.source == PUSH]:
         # An hour that had not ended at its last push becomes an observation now, and not only with the next push.
-        with logging_faults("closing the pushed sites' last hours"), engine.begin() as connection:
-            store_batch(connection, pushed, Origin.PUSH, clock())
-    with engine.begin() as connection:
+        what = "closing the pushed sites' last hours"
+        try_transaction(engine, what, lambda connection: store_batch(connection, pushed, Origin.PUSH, clock()))
+
+    def record_failures(connection: Connection) -> None:
         if live:
             forget_other_feeds(connection, sites, settings.wave_models)
         errors = {site.id: job.error or out_of_time for job in buoy_jobs for site in job.sites} | buoys.outcomes
@@ -84,6 +86,8 @@ def poll_feeds(
             if (error := job.error if job.finished else out_of_time) is not None:
                 log.warning("%s: %s", job.title, error)
                 record_poll(connection, job.sites, job.feed, clock(), error)
+
+    try_transaction(engine, "recording the feeds' failures", record_failures)
 
 
 def _spread(settings: FlowSettings, buoys: BuoyPoll, sites: list[Site]) -> None:

@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from sqlalchemy import Connection, Engine
 from db.forecasts.power import Members, power_header, store_power
 from db.forecasts.waves import NewForecast, last_revisions, latest_forecast
 from db.locks import Lock, lock
-from db.lost_connection import logging_faults
+from db.lost_connection import logging_faults, try_transaction
 from db.power.farms import farm_versions
 from db.power.past_errors import read_errors, read_root
 from db.power.portfolios import Portfolio, list_portfolios
@@ -77,8 +78,8 @@ def issue_portfolios(engine: Engine, issue_time: pd.Timestamp) -> None:
     with engine.connect() as connection:
         portfolios = list_portfolios(connection)
     for portfolio in portfolios:
-        with logging_faults(f"{portfolio.key}: the portfolio's forecast"), engine.begin() as connection:
-            issue_portfolio(connection, portfolio, issue_time)
+        work = partial(issue_portfolio, portfolio=portfolio, issue_time=issue_time)
+        try_transaction(engine, f"{portfolio.key}: the portfolio's forecast", work)
 
 
 def issue_portfolio(

@@ -59,12 +59,15 @@ class SimulatedFeeds:
             "SWELLCAST_GFS_ROOTS": self.gfs_root,
         }
 
-    def content(self, path: str) -> bytes | None:
-        """The file at a URL's path, or None for a 404. Override it to stage a fault."""
+    def content(self, path: str) -> bytes | HTTPStatus | None:
+        """The file at a URL's path, or None for a 404. Override it to stage a fault, or to answer with a status."""
+        return self.content_at(path, self._now())
+
+    def content_at(self, path: str, now: datetime) -> bytes | None:
         feed, _, rest = path.lstrip("/").partition("/")
         if feed not in self._feeds:
             return None
-        return self._feeds[feed].get(rest, self._now()) if rest else b"A simulated feed. Nothing here was measured.\n"
+        return self._feeds[feed].get(rest, now) if rest else b"A simulated feed. Nothing here was measured.\n"
 
     def __enter__(self) -> Self:
         try:
@@ -103,9 +106,11 @@ class _Handler(BaseHTTPRequestHandler):
             return
         content = self.server.feeds.content(self.path.partition("?")[0])
         asked = _RANGE.fullmatch(self.headers.get("Range", ""))
-        self._etag = f'"{zlib.crc32(content or b""):x}"'
+        self._etag = f'"{zlib.crc32(content) if isinstance(content, bytes) else 0:x}"'
         if content is None:
             self._answer(HTTPStatus.NOT_FOUND, b"Not found\n")
+        elif isinstance(content, HTTPStatus):
+            self._answer(content, b"")
         elif self.headers.get("If-None-Match") == self._etag:
             self._answer(HTTPStatus.NOT_MODIFIED, b"")
         elif not asked:

@@ -60,9 +60,16 @@ class _Provider(Handler):
         if self.server.faults and (fault := self.server.faults.pop(0)):
             return self.send(fault, headers={"Retry-After": "0"}) if isinstance(fault, int) else self.send(*fault)
         status, text = self.spotter(dict(parse_qsl(query))) if path == "/api/wave-data" else self.erddap(path, query)
+        try:
+            body = self.server.spoil(text.encode("latin-1"))
+        except ConnectionError:
+            return None
+        if isinstance(body, int):
+            return self.send(body)
         packed = "gzip" in self.headers.get("Accept-Encoding", "")
-        body = gzip.compress(text.encode("latin-1"), 1) if packed else text.encode("latin-1")
-        return self.send(status, body, {"Content-Encoding": "gzip"} if packed else {})
+        return self.send(
+            status, gzip.compress(body, 1) if packed else body, {"Content-Encoding": "gzip"} if packed else {}
+        )
 
     def erddap(self, path, query):
         match = re.fullmatch(r"/erddap/(?:info/(\w+)/index|tabledap/(\w+))\.csv", path)
@@ -112,8 +119,12 @@ class _Provider(Handler):
             if query.get("includeWaves", "true") == "true":
                 data["waves"].append({"significantWaveHeight": row.hs, "peakPeriod": row.tp, **when})
             if spectra:
-                # All of the energy is at 0.1 Hz, so Te is 10 s.
-                density = np.where(_FREQUENCIES == 0.1, row.hs**2 / 16 / 0.01, 0).tolist()
+                # All of the energy is in the bands on either side of Te, which is 10 s unless the row has its own.
+                numbers = np.arange(len(_FREQUENCIES))
+                shares = np.maximum(
+                    1 - abs(np.interp(-getattr(row, "te", 10), -1 / _FREQUENCIES, numbers) - numbers), 0
+                )
+                density = (shares * (row.hs**2 / 16 / 0.01)).tolist()
                 bands = {"frequency": _FREQUENCIES.tolist(), "df": [0.01] * len(density)}
                 data["frequencyData"].append({**bands, "varianceDensity": density, **when})
         return 200, json.dumps({"data": data})
@@ -121,9 +132,13 @@ class _Provider(Handler):
 
 @contextmanager
 def provider_server():
-    """Fill `datasets` with (variables, rows) by id, and `spotters` with `waves` by id."""
+    """Fill `datasets` with (variables, rows) by id, and `spotters` with `waves` by id.
+
+    `spoil(body)` may change an answer, return a status instead, or raise ConnectionError to hang up.
+    """
     with ThreadingHTTPServer(("127.0.0.1", 0), _Provider) as server:
         server.datasets, server.spotters, server.asked, server.faults = {}, {}, [], []
+        server.spoil = lambda body: body
         server.root = f"http://127.0.0.1:{server.server_port}"
         server.environment = {
             "SWELLCAST_CDIP_ROOT": f"{server.root}/erddap",

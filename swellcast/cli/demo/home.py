@@ -30,12 +30,12 @@ from forecasting.products.power.farm import Farm
 from forecasting.simulation import DEMO_STATIONS, DemoStation, SimulatedFeeds, SimulatedSea
 from forecasting.sources.buoys.feeds.catalogue import BUOY_FEEDS
 from forecasting.sources.guidance.ecmwf_schedule import run_times
+from swellcast.cli.demo.choice import FIRST_START, FOLDER, PORTFOLIO
 from swellcast.cli.demo.meter import extend_meter
 from swellcast.cli.output import replacing, say
 from swellcast.cli.settings import Settings, load_settings
 from swellcast.cli.stack.ports import LOOPBACK, no_proxy_for_loopback
 
-_PORTFOLIO = "demo-coast"
 # In the order of the demo's stations. The first has a meter.
 _FARMS = [
     Farm(generic_device(), count, 0.95, grid_limit_mw, cut_out_m)
@@ -45,11 +45,11 @@ _FARMS = [
 
 def add_demo_farms(connection: Connection, sites: Sequence[Site]) -> None:
     """Only once, so that what a visitor changes stays changed."""
-    if connection.scalar(select(portfolios.c.id).filter_by(key=_PORTFOLIO)):
+    if connection.scalar(select(portfolios.c.id).filter_by(key=PORTFOLIO)):
         return
     for site, farm in zip(sites, _FARMS, strict=True):
         set_farm(connection, site, farm)
-    set_portfolio(connection, _PORTFOLIO, [site.key for site in sites], "Simulated coast")
+    set_portfolio(connection, PORTFOLIO, [site.key for site in sites], "Simulated coast")
     add_demo_rule(connection, sites[0])
 
 
@@ -112,14 +112,22 @@ class Demo:
 
 @contextmanager
 def open_demo(port: int | None) -> Iterator[Demo]:
-    """Serves the feeds, and replaces every setting in this process's environment that could lead to real data."""
-    _forget("SWELLCAST_", "PREFECT_", "PG", but=("SWELLCAST_HOME", "SWELLCAST_PORT"))
-    home = load_settings().home / "demo"
+    """The demo inside the user's home, which is made if need be."""
+    _forget_real_set_up()
+    home = load_settings().home / FOLDER
     for folder in (home.parent, home):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    anchor = _anchor(home / "first-start")
-    sea = SimulatedSea(_SEED, anchor, [("gfs", pd.Timestamp(anchor - _WRONG_RUN_AGE).floor("6h"))], _SEA_BREEZE_MS)
     say("This is the demo: every buoy, meter, report and forecast in it is simulated.")
+    with simulating(home) as sea:
+        yield Demo(load_settings(port=port) if port is not None else load_settings(), sea)
+
+
+@contextmanager
+def simulating(home: Path) -> Iterator[SimulatedSea]:
+    """Serves the feeds, and replaces every setting in this process's environment that could lead to real data."""
+    _forget_real_set_up()
+    anchor = _anchor(home / FIRST_START)
+    sea = SimulatedSea(_SEED, anchor, [("gfs", pd.Timestamp(anchor - _WRONG_RUN_AGE).floor("6h"))], _SEA_BREEZE_MS)
     with SimulatedFeeds(sea, utc_now) as feeds:
         _forget("SWELLCAST_HOME")
         os.environ.update(
@@ -131,7 +139,7 @@ def open_demo(port: int | None) -> Iterator[Demo]:
             **feed_environment(feeds),
             **no_proxy_for_loopback(),
         )
-        yield Demo(load_settings(port=port) if port is not None else load_settings(), sea)
+        yield sea
 
 
 def feed_environment(feeds: SimulatedFeeds) -> dict[str, str]:
@@ -152,6 +160,10 @@ def _add_station(connection: Connection, station: DemoStation) -> Site:
         station=station.id,
         simulated=True,
     )
+
+
+def _forget_real_set_up() -> None:
+    _forget("SWELLCAST_", "PREFECT_", "PG", but=("SWELLCAST_HOME", "SWELLCAST_PORT"))
 
 
 def _forget(*prefixes: str, but: tuple[str, ...] = ()) -> None:

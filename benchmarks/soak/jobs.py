@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache
 from multiprocessing.connection import Connection
 from types import SimpleNamespace
 from typing import Any
@@ -28,7 +28,7 @@ from dashboard.access.gate import Gate
 from dashboard.api.push import meter, reports, route
 from dashboard.server import routes
 from db.embedded import EmbeddedPostgres
-from flows.forecasts import cycle
+from flows.forecasts.cycle import run_cycle
 from flows.forecasts.retention import run_retention
 from flows.inputs.backfill import run_backfill
 from flows.models.promotion import TrainingOptions
@@ -149,15 +149,9 @@ def _push(job: Job, clock: Clock) -> None:
             log.info("%s: %s %.300s", path, answer.status_code, answer.text)
 
 
-def _cycle(job: Job, clock: Clock) -> None:
-    # Postgres would stamp the forecasts with the real time, and verification would find them too late to score.
-    with patch.object(cycle, "Issue", partial(cycle.Issue, published_at=clock())):
-        cycle.run_cycle(load_settings(), clock=clock).raise_for_failures()
-
-
 _JOBS: dict[str, Callable[[Job, Clock], object]] = {
     "push": _push,
-    "cycle": _cycle,
+    "cycle": lambda _, clock: run_cycle(load_settings(), clock=clock).raise_for_failures(),
     "training": lambda _, clock: run_training(load_settings(), TrainingOptions(TINY, clock=clock)).raise_for_failures(),
     "verification": lambda _, clock: run_verification(load_settings(), clock=clock).raise_for_failures(),
     "backfill": lambda _, clock: run_backfill(load_settings(), clock=clock).raise_for_failures(),

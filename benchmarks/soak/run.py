@@ -56,6 +56,12 @@ SETTINGS = {
 }
 _FEEDS = {"ndbc": ("ndbc", "DEMO1"), "erddap": ("cdip", CDIP_ID), "spotter": ("spotter", SPOTTER_ID)}
 _JOB_TIMEOUT_S = 900
+# Postgres stamps each forecast, so it needs the simulated clock too: verification scores none that seems late.
+_DATABASE_CLOCK = """
+    CREATE TABLE soak_clock AS SELECT now() AS time;
+    CREATE FUNCTION soak_time() RETURNS timestamptz LANGUAGE sql AS 'SELECT time FROM soak_clock';
+    ALTER TABLE forecasts ALTER published_at SET DEFAULT soak_time();
+    ALTER TABLE power_forecasts ALTER published_at SET DEFAULT soak_time()"""
 
 # Processes are forked from one that has only done the imports, which take longer than a cycle.
 _processes = multiprocessing.get_context("forkserver")
@@ -82,6 +88,7 @@ def set_up(settings: Settings, sources: Sources) -> str:
     with connect(settings).begin() as connection:
         # Verification starts on the day that a site was added.
         connection.execute(update(schema.sites).values(created_at=START))
+        connection.exec_driver_sql(_DATABASE_CLOCK)
         set_webhook(connection, sources.webhook.root + PATH, "soak")
     return write_token(settings, "push", METERED)
 
@@ -138,11 +145,13 @@ class Run:
             self.sources.now = time
             if name in ("cycle", "backfill"):
                 self.sources.publish()
+            if name == "cycle":
+                with self._session() as session:
+                    session.execute("UPDATE soak_clock SET time = %s", [time])
             kills = [kill for kill in self.kills_left if kill.job == name and kill.due <= time]
             pushes = self.sources.pushes() if name == "push" else {}
             self._do(Job(name, time, kills[0] if kills else None, self.token, pushes))
-        self.server.start()
-        with psycopg.connect(self.server.url()) as session:
+        with self._session() as session:
             query = "SELECT state FROM pg_stat_activity WHERE application_name = 'swellcast'"
             states = [state for (state,) in session.execute(query)]
         process = psutil.Process(self.worker.process.pid)
@@ -153,6 +162,10 @@ class Run:
             "connections": len(states),
             "transactions": sum(state != "idle" for state in states),
         }
+
+    def _session(self) -> psycopg.Connection:
+        self.server.start()
+        return psycopg.connect(self.server.url())
 
     def _do(self, job: Job) -> None:
         """As under Prefect, a job whose worker died is started again, and one that failed is not."""

@@ -7,6 +7,7 @@ from db.sites.registry import add_site, list_sites, retire_site
 from forecasting.errors import SwellcastError
 from swellcast.cli.operations import serve
 from swellcast.cli.settings import load_settings
+from swellcast.cli.stack import platform
 from swellcast.cli.stack.first_start import add_default_sites, missing_default_sites
 from tests.support.scripted_server import server  # noqa: F401
 
@@ -81,3 +82,18 @@ def test_deploy_does_the_rest_and_fails_until_the_default_sites_are_added(defaul
     server.answers[LIST] = stations("46002")
     serve.deploy()
     assert in_service(engine) == ["46001", "46002"]
+
+
+def test_a_running_platform_forecasts_a_default_site_as_soon_as_a_retry_adds_it(defaults, server, monkeypatch):
+    from flows.orchestration import deployments, runs
+
+    queued, names = [], {each: each.name for each in deployments.DEPLOYMENTS}
+    monkeypatch.setattr(runs, "start_run", lambda name, **_: queued.append(name))
+    monkeypatch.setattr(platform, "_follow_cycle", lambda *_: None)
+    add_default_sites(defaults)
+    platform._retry_sites(defaults, names, None)
+    assert queued == []
+    server.answers[LIST] = stations("46001", "46002")
+    for _ in range(2):
+        platform._retry_sites(defaults, names, None)
+    assert queued == ["cycle", "backfill"]

@@ -5,12 +5,12 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import Connection, Select, func, insert, or_, select, update
+from sqlalchemy import Connection, Select, any_, exists, func, insert, or_, select, update
 
 from db.alerts.rules import KIND_TERMS, RULE_TERMS, RULES_WITH_TARGETS, Rule, Targets, hold_rule, of_targets
 from db.alerts.webhook import queue_message
 from db.bulk import read_frame
-from db.schema import alert_rules, alerts, sites
+from db.schema import alert_rules, alerts, portfolios, sites
 from forecasting.clock import iso, to_hour, to_time
 from forecasting.errors import SwellcastError
 from forecasting.products.alerts import SAME_EVENT_H, Ending, Event, message_type
@@ -93,7 +93,9 @@ def remove_rule(connection: Connection, rule_id: int, now: datetime) -> Rule:
 def _listing(targets: Targets | None) -> Select[Any]:
     event = alerts.c["starts_at", "ends_at", "peak_at", "chance", "issue_time", "status"]
     life = alerts.c["opened_at", "closed_at", "ending"]
-    simulated = func.coalesce(sites.c.simulated, False).label("simulated")
+    member = sites.alias("member")
+    holds_simulated = exists().where(member.c.id == any_(portfolios.c.site_ids), member.c.simulated)
+    simulated = func.coalesce(sites.c.simulated, holds_simulated).label("simulated")
     query = select(alerts.c.id, alerts.c.rule_id, *RULE_TERMS, *event, *life, simulated, *KIND_TERMS)
     query = query.select_from(RULES_WITH_TARGETS.join(alerts))
     return query if targets is None else query.where(of_targets(targets))

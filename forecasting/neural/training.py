@@ -18,6 +18,7 @@ Loss = Callable[[Tensor, Tensor], Tensor]
 _FREE_RUNNING_EPOCHS = 2
 _MOST_STOPPING_EXAMPLES = 3000
 _WARM_RATE_SHARE = 0.3
+_MIXED_PRECISION_ON = ("cuda",)
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,8 @@ def train_network(
     rows = data.training_weights.any(dim=1).nonzero()[:, 0]
     epochs = settings.warm_epochs if warm else settings.epochs
     top_rate = settings.learning_rate * (_WARM_RATE_SHARE if warm else 1)
-    optimiser, mixed = _optimiser(network, settings), device.type == "cuda"
-    scaler = torch.amp.GradScaler(device.type, enabled=mixed)
+    mixed = device.type in _MIXED_PRECISION_ON
+    optimiser, scaler = _optimiser(network, settings, mixed), torch.amp.GradScaler(device.type, enabled=mixed)
     penalised = [parameter for parameter in network.parameters() if parameter.dim() > 1]
     best_loss, best_epoch, best = _stopping_loss(network, data, loss), -1, copy.deepcopy(network.state_dict())
 
@@ -62,6 +63,7 @@ def train_network(
         for number, batch in enumerate(batches):
             if time.monotonic() >= deadline:
                 break
+            # By the place in the data, so a step that the scaler skips leaves the schedule as it is.
             rate = top_rate * (1 + math.cos(math.pi * (epoch + number / len(batches)) / epochs)) / 2
             optimiser.param_groups[0]["lr"] = rate
             targets, weights = data.targets[batch], data.training_weights[batch]
@@ -72,9 +74,8 @@ def train_network(
             scaler.scale((loss(raw.float(), targets) * weights).sum() / weights.sum()).backward()
             scaler.unscale_(optimiser)
             torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True)
-            scaler.step(optimiser)
-            scaler.update()
-            _shrink(penalised, rate * settings.penalty, settings.l1_ratio)
+            if _step(optimiser, scaler):
+                _shrink(penalised, rate * settings.penalty, settings.l1_ratio)
 
         stopping_loss = _stopping_loss(network, data, loss)
         if not math.isfinite(stopping_loss):
@@ -89,9 +90,18 @@ def train_network(
     return best_loss
 
 
-def _optimiser(network: Network, settings: NetworkSettings) -> torch.optim.Optimizer:
+def _step(optimiser: torch.optim.Optimizer, scaler: torch.amp.GradScaler) -> bool:
+    """False if the scaler skipped it, as the gradients overflowed. Only then does it lower its scale."""
+    scale = scaler.get_scale()
+    scaler.step(optimiser)
+    scaler.update()
+    return scaler.get_scale() >= scale
+
+
+def _optimiser(network: Network, settings: NetworkSettings, mixed: bool) -> torch.optim.Optimizer:
     if settings.optimiser == "sgd":
-        return torch.optim.SGD(network.parameters(), momentum=0.9, fused=True)
+        # Fused SGD leaves its momentum as uninitialised memory if the scaler skips the first step.
+        return torch.optim.SGD(network.parameters(), momentum=0.9, fused=not mixed)
     if settings.optimiser == "rmsprop":
         return torch.optim.RMSprop(network.parameters(), foreach=True)
     return torch.optim.Adam(network.parameters(), amsgrad=settings.optimiser == "amsgrad", fused=True)

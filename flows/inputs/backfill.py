@@ -19,6 +19,7 @@ from flows.inputs.buoy_poll import store_answers
 from flows.inputs.guidance_fetch import StoredMirrorMemory, wave_feeds
 from flows.models.fitting import refit_site
 from flows.settings import FlowSettings
+from flows.verification.hindcasts import make_lacking_hindcasts
 from forecasting.clock import Clock, utc_now
 from forecasting.errors import FeedError, SwellcastError
 from forecasting.sources.buoys.feeds.catalogue import buoy_feed
@@ -58,9 +59,13 @@ def run_backfill(
     sites: Sequence[str] | None = None,
     years: int | None = None,
     guidance_days: int | None = None,
+    hindcasts: bool = False,
     clock: Clock = utc_now,
 ) -> BackfillResult:
-    """Buoy archives, then the wave models' runs, then a fit of each model that is missing or outdated."""
+    """Buoy archives, then the wave models' runs, then a fit of each model that is missing or outdated.
+
+    With `hindcasts`, new real sites then get theirs.
+    """
     years = settings.backfill_years if years is None else years
     guidance_days = settings.backfill_guidance_days if guidance_days is None else guidance_days
     if years < 0 or guidance_days < 0:
@@ -83,6 +88,11 @@ def run_backfill(
     for site in chosen:
         with result.attempting(f"models of {site.key}"):
             refit_site(engine, site, clock(), first_fit=True)
+    if hindcasts:
+        # Read again, as a hindcast is stored under the version of the site's history.
+        with engine.connect() as connection:
+            real = [site for site in sites_in_service(connection, sites) if not site.simulated]
+        result.failures += [f"hindcast of {key}" for key in make_lacking_hindcasts(engine, real, clock())]
     return result
 
 

@@ -1,19 +1,36 @@
 """A new site's hindcast, from the history that it came with."""
 
 import logging
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from sqlalchemy import Engine
 
+from db.connect import DatabaseUnavailableError
 from db.inputs.known import load_known
 from db.sites.registry import Site
-from db.verification.hindcasts import store_hindcasts
+from db.verification.hindcasts import lacking_hindcast, store_hindcasts
 from db.verification.inputs import load_by_source
 from forecasting.backtests.hindcast import hindcast_issues, score_hindcast
 from forecasting.clock import HORIZON_H
 from forecasting.quantities import Variable
 
 log = logging.getLogger(__name__)
+
+
+def make_lacking_hindcasts(engine: Engine, sites: Sequence[Site], now: datetime) -> list[str]:
+    """For those of the sites that are due one. Returns the keys of those that failed."""
+    with engine.connect() as connection:
+        new, failed = lacking_hindcast(connection, sites, now), []
+    for site in new:
+        try:
+            make_hindcast(engine, site, now)
+        except DatabaseUnavailableError:
+            raise
+        except Exception:
+            log.exception("the hindcast failed for %s", site.key)
+            failed.append(site.key)
+    return failed
 
 
 def make_hindcast(engine: Engine, site: Site, now: datetime) -> None:

@@ -12,12 +12,11 @@ from sqlalchemy import Engine
 
 from db.connect import DatabaseUnavailableError, connect
 from db.sites.registry import Site, sites_in_service
-from db.verification.hindcasts import lacking_hindcast
 from db.verification.inputs import MISSED_AFTER, StaleDay, first_issued, stale_days
 from db.verification.scores import SiteDay, store_day
 from flows.settings import FlowSettings
 from flows.verification.baselines import Baselines
-from flows.verification.hindcasts import make_hindcast
+from flows.verification.hindcasts import make_lacking_hindcasts
 from flows.verification.power import score_power
 from flows.verification.waves import score_waves
 from forecasting.clock import CYCLE_DELAY, CYCLE_GRACE, CYCLE_H, HORIZON_H, Clock, utc_now
@@ -79,16 +78,7 @@ def run_verification(
                 batches += [[site] for site in batch]
             else:
                 result.failed.append(batch[0].key)
-    with engine.connect() as connection:
-        new = lacking_hindcast(connection, [site for site in chosen if site.key not in result.failed], now)
-    for site in new:
-        try:
-            make_hindcast(engine, site, now)
-        except DatabaseUnavailableError:
-            raise
-        except Exception:
-            log.exception("the hindcast failed for %s", site.key)
-            result.failed.append(site.key)
+    result.failed += make_lacking_hindcasts(engine, [site for site in chosen if site.key not in result.failed], now)
     return result
 
 

@@ -160,10 +160,10 @@ class Known:
             found |= np.isfinite(runs.values_at(variable.guided_by_run, issues, LEADS_H[:1], OLDEST_RUN_H))
         return found
 
-    def guidance_age_h(self, issues: ArrayLike, most_h: int = MAX_RUN_AGE_H) -> Floats:
-        """Hours from the start of the newest run of any source to each issue, up to `most_h`."""
+    def guidance_age_h(self, issues: ArrayLike) -> Floats:
+        """Hours from the start of the newest run of any source to each issue, up to MAX_RUN_AGE_H."""
         self._refuse_future(issues)
-        ages = [runs.age_h(np.asarray(issues), most_h) for runs in self._runs.values()]
+        ages = [runs.age_h(np.asarray(issues)) for runs in self._runs.values()]
         return np.asarray(np.fmin.reduce([np.full((len(self.sites), *np.shape(issues)), np.nan), *ages]))
 
     def rejected_runs(self) -> pd.DataFrame:

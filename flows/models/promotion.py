@@ -50,6 +50,7 @@ def train_challenger(
 
     A site's slot has its own settings. For a fleet's, the caller gives `settings` and sees that the data is new.
     """
+    from forecasting.neural.device import choose_device
     from forecasting.training.challenge import next_verdict
 
     pool = split if isinstance(split, Pool) else Pool.of_site(split)
@@ -88,14 +89,15 @@ def train_challenger(
         flow_run_id=rules.flow_run_id,
         p_value=verdict.p_value,
         data_digest=data_digest,
+        device=choose_device().name,
     )
     with engine.begin() as connection:
         version = store_network(connection, slot, training, network.dump())
         overtaken = last_promotion(connection, slot)[0] != promotion
         if promoted := verdict.promoted and not overtaken:
             promote(connection, slot, version, Decision("training", verdict.summary(), now))
-        elif current and verdict.champion_is_worse:
-            _retire(connection, slot, current, now)
+        elif current and verdict.reason_to_retire:
+            _retire(connection, slot, current, verdict.reason_to_retire, now)
     outcome = "promoted" if promoted else "refused"
     note = ", as the champion was changed meanwhile" if overtaken else ""
     log.info("%s: version %d %s%s; %s", slot, version, outcome, note, verdict.summary())
@@ -118,15 +120,15 @@ def retire_if_worse(
             return
         champion = _load(connection, slot, current)
     if champion and any(len(split.holdout.observed) for split in splits):
-        from forecasting.training.challenge import is_worse_than_rls
+        from forecasting.training.challenge import reason_to_retire
 
-        if is_worse_than_rls(champion, splits):
+        if cause := reason_to_retire(champion, splits):
             with engine.begin() as connection:
-                _retire(connection, slot, current, clock())
+                _retire(connection, slot, current, cause, clock())
 
 
-def _retire(connection: Connection, slot: AnySlot, champion: Network, now: datetime) -> None:
-    reason = f"version {champion.version} has become worse than RLS"
+def _retire(connection: Connection, slot: AnySlot, champion: Network, cause: str, now: datetime) -> None:
+    reason = f"version {champion.version} {cause}"
     if retire(connection, slot, champion.id, Decision("training", reason, now)):
         log.warning("%s: %s, and is retired", slot, reason)
 

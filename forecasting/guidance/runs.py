@@ -115,9 +115,9 @@ class GuidanceRuns:
     def all_at(self, issues: Hours, leads: Hours) -> dict[str, Floats]:
         return {name: self.values_at(name, issues[:, None], leads, OLDEST_RUN_H) for name in self.values}
 
-    def age_h(self, issues: Hours, most_h: int = MAX_RUN_AGE_H) -> Floats:
+    def age_h(self, issues: Hours) -> Floats:
         age = issues - self.newest_run_hour[:, self._run_known_at(issues)]
-        return np.where(age <= most_h, age, np.nan)
+        return np.where(age <= MAX_RUN_AGE_H, age, np.nan)
 
     def values_at(self, name: str, issues: Hours, leads: Hours, most_age_h: int = MAX_RUN_AGE_H) -> Floats:
         issues, leads = np.broadcast_arrays(issues, leads)

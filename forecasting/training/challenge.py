@@ -27,6 +27,7 @@ _COLD_AFTER_GROWTH = 1.5
 _LEAST_ROWS = 500
 # The test runs every night, so retirement asks for stronger evidence than promotion.
 _RETIREMENT = 0.05
+_WORSE, _NOT_FINITE = "has become worse than RLS", "gives output that is not finite"
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,8 @@ class Verdict:
     """CRPS is on the holdout, over that of RLS: so 1 is the champion's where there is none.
 
     AUCE is on the holdout too, and None for a network that gives quantiles. `p_value` is the paired test's, against
-    the champion and against RLS, whichever is weaker. `champion_is_worse` than RLS means that it should be retired,
-    as it should if its output is not finite.
+    the champion and against RLS, whichever is weaker. `reason_to_retire` is the champion's, as from the function of
+    that name.
     """
 
     challenger: Corrector
@@ -45,7 +46,7 @@ class Verdict:
     auce_scaled: float | None
     warm: bool = False
     p_value: float = 1.0
-    champion_is_worse: bool = False
+    reason_to_retire: str | None = None
 
     @property
     def promoted(self) -> bool:
@@ -83,7 +84,7 @@ def next_verdict(
     verdict = challenge(
         pool, kind, settings, champion=champion, start=start, deadline=deadline, progress=progress, champion_losses=old
     )
-    return replace(verdict, champion_is_worse=True) if is_broken else verdict
+    return replace(verdict, reason_to_retire=_NOT_FINITE) if is_broken else verdict
 
 
 def challenge(
@@ -130,19 +131,21 @@ def challenge(
     )
     rls, new = (HoldoutLosses.of(each, pool.splits) for each in (None, challenger))
     losses = champion_losses or (sound_losses(champion, pool.splits) if champion else rls)
-    old, retire = losses or rls, champion is not None and _should_retire(losses, rls)
+    old, retire = losses or rls, _reason_to_retire(losses, rls) if champion else None
     p_value = max(new.p_value(old), new.p_value(rls))
     return Verdict(challenger, new.crps, old.crps, *_auce(challenger, pool), bool(start), p_value, retire)
 
 
-def is_worse_than_rls(network: Corrector, splits: Sequence[TrainingSplit]) -> bool:
-    """By the paired test, on holdouts of which at least one is not empty. Such a champion is retired."""
-    return _should_retire(sound_losses(network, splits), HoldoutLosses.of(None, splits))
+def reason_to_retire(network: Corrector, splits: Sequence[TrainingSplit]) -> str | None:
+    """Words to follow its name, if it is worse than RLS or not finite. At least one holdout must not be empty."""
+    return _reason_to_retire(sound_losses(network, splits), HoldoutLosses.of(None, splits))
 
 
-def _should_retire(losses: HoldoutLosses | None, rls: HoldoutLosses) -> bool:
+def _reason_to_retire(losses: HoldoutLosses | None, rls: HoldoutLosses) -> str | None:
     """`losses` are None where the network's output is not finite."""
-    return losses is None or rls.p_value(losses) < _RETIREMENT
+    if losses is None:
+        return _NOT_FINITE
+    return _WORSE if rls.p_value(losses) < _RETIREMENT else None
 
 
 def holdout_crps(network: Corrector, holdout: Dataset) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -71,7 +72,11 @@ class Dataset:
 
     def relative_crps(self, log_quantiles: Floats) -> float:
         """CRPS over that of RLS."""
-        return float(self.losses(log_quantiles).sum() / self.losses(self.base.log_quantiles).sum())
+        return float(self.losses(log_quantiles).sum() / self.rls_losses.sum())
+
+    @cached_property
+    def rls_losses(self) -> Floats:
+        return self.losses(self.base.log_quantiles)
 
     def losses(self, log_quantiles: Floats) -> Floats:
         """The CRPS of each issue, summed over leads. RLS stands in for NaN.
@@ -161,9 +166,14 @@ class TrainingSplit:
         return cls(Variable(about["variable"]), training, holdout, about["site"])
 
 
+def reporting_days(known: Known, variable: Variable = Variable.HS) -> Hours:
+    """Of one site, in days since 1970."""
+    return np.unique((known.first_hour + np.flatnonzero(np.isfinite(known.history(variable)[0]))) // 24)
+
+
 def holdout_start(known: Known, variable: Variable) -> int:
     """The cycle before the last HOLDOUT_DAYS days that have reports."""
-    days = np.unique((known.first_hour + np.flatnonzero(np.isfinite(known.history(variable)[0]))) // 24)
+    days = reporting_days(known, variable)
     if len(days) < (needed := HOLDOUT_DAYS + LEAST_TRAINING_DAYS):
         raise TrainingError(f"a network needs {needed} days with values of {variable}, and there are {len(days)}")
     return int(days[-HOLDOUT_DAYS] * 24)

@@ -16,7 +16,7 @@ from forecasting.models.network_inputs import FURTHER_FIELDS, SITE_TRAITS
 from forecasting.models.rls import Rls
 from forecasting.neural.examples import Examples, Inputs
 from forecasting.quantities import Variable
-from forecasting.training.datasets import HOLDOUT_DAYS, LEAST_TRAINING_DAYS, TrainingSplit
+from forecasting.training.datasets import HOLDOUT_DAYS, LEAST_TRAINING_DAYS, TrainingSplit, reporting_days
 
 log = logging.getLogger(__name__)
 
@@ -36,11 +36,6 @@ class FleetPlan:
 
     cut: int
     most_examples: int
-
-
-def reporting_days(known: Known) -> Hours:
-    """Of one site, in days since 1970."""
-    return np.unique((known.first_hour + np.flatnonzero(np.isfinite(known.history(Variable.HS)[0]))) // 24)
 
 
 def plan_fleet(days_by_site: Sequence[Hours], not_before: int | None = None) -> FleetPlan:

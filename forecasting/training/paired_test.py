@@ -41,12 +41,10 @@ class HoldoutLosses:
         for site, holdout in holdouts:
             if not len(holdout.observed):
                 continue
-            base = holdout.base.log_quantiles
-            own = base if network is None else network.correct(holdout.inputs, holdout.base, KNOTS_H)
-            losses = {
-                name: holdout.losses(each)
-                for name, each in (("rls", base), ("alone", own), ("blended", (base + own) / 2))
-            }
+            losses = dict.fromkeys(("rls", "alone", "blended"), holdout.rls_losses)
+            if network is not None:
+                own = network.correct(holdout.inputs, holdout.base, KNOTS_H)
+                losses.update(alone=holdout.losses(own), blended=holdout.losses((holdout.base.log_quantiles + own) / 2))
             parts.append(pd.DataFrame({"site": site, "block": holdout.inputs.issues // _BLOCK_H, **losses}))
         return cls(pd.concat(parts).groupby(["site", "block"]).sum())
 

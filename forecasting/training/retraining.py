@@ -13,8 +13,8 @@ from forecasting.models.rls import Rls
 from forecasting.neural.settings import NetworkSettings
 from forecasting.quantities import Variable
 from forecasting.training.challenge import Verdict, next_verdict
-from forecasting.training.datasets import TrainingSplit, holdout_start
-from forecasting.training.fleet import Pool, plan_fleet, reporting_days, site_splits
+from forecasting.training.datasets import TrainingSplit, holdout_start, reporting_days
+from forecasting.training.fleet import Pool, plan_fleet, site_splits
 
 log = logging.getLogger(__name__)
 
@@ -65,8 +65,8 @@ class Retraining:
             self.verdicts.append(verdict)
             if verdict.promoted or not self.must_win:
                 self.champions[kind] = verdict.challenger
-            elif verdict.champion_is_worse:
-                log.info("%s: the champion %s is retired, as it has become worse than RLS", day, kind)
+            elif verdict.reason_to_retire:
+                log.info("%s: the champion %s is retired, as it %s", day, kind, verdict.reason_to_retire)
                 del self.champions[kind]
 
     def _own_pool(self, known: Known) -> Pool:

@@ -1,5 +1,6 @@
 """Training, promotion and rollback of a site's own networks, and the deployed flow."""
 
+import csv
 import json
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sqlalchemy.exc import IntegrityError
+from typer.testing import CliRunner
 
 from db.locks import Lock, claim
 from db.models.blend_weights import latest_weights
@@ -17,7 +19,9 @@ from flows.models.promotion import TrainingOptions
 from flows.models.training import run_training
 from forecasting.errors import SwellcastError
 from forecasting.models.corrector import Corrector
+from forecasting.neural.device import choose_device
 from forecasting.training import challenge as challenges
+from swellcast.cli.main import app
 from tests.flows.models.pressure_sea import BAD, GOOD, HS, KIND, add, decide
 
 
@@ -141,17 +145,18 @@ def test_the_longest_waiting_site_goes_first_and_one_in_training_is_left_alone(w
     assert [(key[0], outcome) for key, outcome in result.outcomes.items()] == [(key, "failed") for key in "acb"]
 
 
-def test_tuning_resumes_and_the_commands_use_its_result(world, swellcast):
+def test_tuning_resumes_and_the_commands_use_its_result(world, monkeypatch):
     slot = add(world, "a")
+    # It would last for the rest of the tests.
+    monkeypatch.setattr(training.os, "nice", lambda _: 0)
 
     def run(*arguments):
-        # In a session of its own, its low priority does not starve it beside other tests.
-        result = swellcast(*arguments, start_new_session=True)
-        assert result.returncode == 0, result.stderr
+        result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+        assert result.exit_code == 0, result.stderr
         return result
 
     only = ["--variable", "hs", "--model", KIND]
-    tune = ["tune", "a", *only, "--network", "members=1", "--network", "epochs=1"]
+    tune = ["tune", "a", *only, "--network", "members=1", "--network", "epochs=1", "--network", "epoch_size=512"]
     run(*tune, "--trials", "1")
     resumed = run(*tune, "--trials", "2")
     assert ("trial 1 " in resumed.stderr, "trial 2 " in resumed.stderr) == (False, True)
@@ -159,7 +164,9 @@ def test_tuning_resumes_and_the_commands_use_its_result(world, swellcast):
     assert world.sql("SELECT settings FROM networks") == [(json.loads(resumed.stdout)["settings"],)]
     if not read(world, list_networks, slot)["champion"].any():
         run("model", "promote", "a", "hs", KIND, "1")
-    assert f"a,hs,{KIND},1,true," in run("model", "list").stdout
+    [listed] = csv.DictReader(run("model", "list").stdout.splitlines())
+    assert list(listed.values())[:5] == ["a", "hs", KIND, "1", "true"]
+    assert listed["device"] == choose_device().name
     run("model", "rollback", "a", "hs", KIND, "--reason", "=odd")
     assert run("model", "list", "--history").stdout.splitlines()[1].endswith(",'=odd")
 
@@ -168,9 +175,11 @@ def test_the_deployed_flow_promotes_and_refuses(world, prefect_stack, database_u
     from flows.orchestration.deployments import CPU_POOL, TRAINING
 
     add(world, "a")
-    for network in (GOOD, BAD):
-        options = {"kinds": [KIND], "network": network, "as_of": "2025-03-10T09:00Z"}
-        prefect_stack.run(replace(TRAINING, pool=CPU_POOL), {"SWELLCAST_DATABASE_URL": database_url}, **options)
-    assert world.sql("SELECT won FROM networks WHERE flow_run_id IS NOT NULL ORDER BY version") == [(True,), (False,)]
+    options = {"kinds": [KIND], "as_of": "2025-03-10T09:00Z"}
+    flow = replace(TRAINING, pool=CPU_POOL)
+    prefect_stack.run(flow, {"SWELLCAST_DATABASE_URL": database_url}, network=GOOD, **options)
+    # What the flow does, without the start of another run.
+    run_training(world.settings, TrainingOptions(BAD), **options).raise_for_failures()
+    assert world.sql("SELECT won, flow_run_id IS NULL FROM networks ORDER BY version") == [(True, False), (False, True)]
     world.now = pd.Timestamp.now("UTC")
     assert served(world, as_of=pd.Timestamp("2025-03-10T12Z"), known_at="now") == [f"{KIND}.fleet.1"]

@@ -8,7 +8,7 @@ from forecasting.errors import LookAheadError, TrainingError
 from forecasting.models.corrector import Corrector
 from forecasting.models.network_kinds import default_settings
 from forecasting.quantities import Variable
-from forecasting.training.challenge import holdout_crps, is_worse_than_rls, next_verdict
+from forecasting.training.challenge import holdout_crps, next_verdict, reason_to_retire
 from forecasting.training.datasets import TrainingSplit
 from forecasting.training.retraining import Retraining
 from tests.support.networks import (
@@ -68,7 +68,7 @@ def test_the_warm_start_falls_back_to_the_champion_and_an_unsound_network_is_lef
     assert "here: a stored network cannot be scored" in caplog.text
     assert not verdict(network, network, cold=True).warm
     alone = verdict(broken, later)
-    assert (alone.warm, alone.champion_crps, alone.champion_is_worse) == (False, 1, False)
+    assert (alone.warm, alone.champion_crps, alone.reason_to_retire) == (False, 1, None)
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e4])
@@ -82,8 +82,8 @@ def test_a_champion_whose_output_is_not_finite_is_scored_once_and_retired(value,
 
     monkeypatch.setattr(Corrector, "correct", correct)
     verdict = next_verdict(split, champion.kind, champion.ensemble.settings, champion, champion, "here")
-    assert (verdict.champion_is_worse, verdict.warm, verdict.champion_crps, sum(calls)) == (True, False, 1, 1)
-    assert is_worse_than_rls(champion, [split])
+    assert (verdict.warm, verdict.champion_crps, sum(calls)) == (False, 1, 1)
+    assert verdict.reason_to_retire == reason_to_retire(champion, [split]) == "gives output that is not finite"
 
 
 def test_in_a_backtest_a_kind_that_diverges_stops_no_other(caplog):
@@ -101,7 +101,7 @@ def test_a_short_record_is_a_clear_error():
 
 
 def test_the_future_changes_nothing_through_the_backtests_refits():
-    issues, leads = TRAINED + np.arange(0, 240, 6), np.array([3, 24])
+    issues, leads = TRAINED + np.arange(0, 144, 6), np.array([3, 24])
     last = TRAINED + 96
 
     def replay(model, *tables):

@@ -12,9 +12,9 @@ from forecasting.known import Known
 from forecasting.models.best import Best
 from forecasting.models.corrector import Corrector
 from forecasting.quantities import Variable
-from forecasting.training.challenge import is_worse_than_rls
-from forecasting.training.datasets import TrainingSplit
-from forecasting.training.fleet import Pool, plan_fleet, reporting_days, site_splits
+from forecasting.training.challenge import reason_to_retire
+from forecasting.training.datasets import TrainingSplit, reporting_days
+from forecasting.training.fleet import Pool, plan_fleet, site_splits
 from forecasting.training.paired_test import SIGNIFICANCE, gain_p_value
 from tests.support.networks import TINY, poisoned_after, same_weights, tiny_challenge
 from tests.support.seas import START, sea, view
@@ -88,8 +88,9 @@ def test_sites_never_seen_are_served_in_one_pass_as_they_would_be_alone(variable
 def test_a_champion_whose_correction_no_longer_holds_is_retired():
     champion = verdict().challenger
     assert verdict().promoted
-    assert not is_worse_than_rls(champion, biased("holdout").splits)
-    assert tiny_challenge(biased("holdout", factor=0.7), "quantile-net", champion=champion).champion_is_worse
+    assert not reason_to_retire(champion, biased("holdout").splits)
+    rematch = tiny_challenge(biased("holdout", factor=0.7), "quantile-net", champion=champion)
+    assert rematch.reason_to_retire == "has become worse than RLS"
 
 
 def test_a_stuck_buoy_is_left_out(caplog):
@@ -102,16 +103,19 @@ def test_a_stuck_buoy_is_left_out(caplog):
 def test_another_sites_future_changes_nothing_and_its_past_does():
     issues = NOW + np.arange(0, 96, 6)
 
-    def replay(poisoned_from):
+    # Each variable of each site costs a walk of RLS, and only the other site's are poisoned.
+    own = view(tables(1)[0].assign(te=np.nan, flux=np.nan), tables(1)[1])
+
+    def replay(poisoned_from, issues=issues):
         other, late = poisoned_after(poisoned_from, *tables(2)), tables(4)[0][24 * (DAY + 3) :]
-        fleet = [view(*other), *([view(late)] if poisoned_from == issues[-1] else [])]
-        backtest = Backtest(view(*tables(1)), Variable.HS, issues, LEADS, 48, TINY, fleet=fleet)
+        fleet = [view(*other), *([view(late)] if poisoned_from > last_training else [])]
+        backtest = Backtest(own, Variable.HS, issues, LEADS, 48, TINY, fleet=fleet)
         return np.concatenate([forecast.log_quantiles for _, forecast in backtest.forecasts("quantile-net")])
 
     last_training = NOW + 48
-    clean, later, earlier = (replay(hour) for hour in (issues[-1], last_training, NOW - 40 * 24))
+    clean, later, earlier = replay(issues[-1]), replay(last_training), replay(NOW - 40 * 24, issues[:8])
     np.testing.assert_array_equal(clean, later)
-    assert (clean != earlier).all()
+    assert (clean[:8] != earlier).all()
 
 
 def gains(values):

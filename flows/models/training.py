@@ -54,11 +54,13 @@ def run_training(
     kinds: Sequence[str] | None = None,
     as_of: datetime | str | None = None,
     budget_s: float | None = None,
+    outages: bool = True,
     progress: Callable[[float], None] = lambda share: None,
 ) -> TrainingResult:
     """On the data up to the issue that is due, or the one at `as_of`.
 
     It trains the fleet's networks. With `sites` or `variables` it trains each site's own, and None then means all.
+    Without `outages`, a fleet's training leaves the outage models as they are.
     """
     budget_s = settings.training_budget_s if budget_s is None else budget_s
     ends_at, of_fleet = time.time() + budget_s, not sites and not variables
@@ -68,7 +70,7 @@ def run_training(
         default_settings(kind).changed(**rules.changes)
     until, engine = issue_time_for(as_of, rules.clock()), connect(settings)
     if of_fleet:
-        return _train_fleet_and_outages(engine, settings, rules, kinds, until, ends_at, progress)
+        return _train_fleet_and_outages(engine, settings, rules, kinds, until, ends_at, progress, outages)
     with engine.connect() as connection:
         queue = longest_waiting_first(connection, sites_in_service(connection, sites))
     # A progress bar cannot be sent to a worker.
@@ -89,10 +91,11 @@ def _train_fleet_and_outages(
     until: datetime,
     ends_at: float,
     progress: Callable[[float], None],
+    with_outages: bool,
 ) -> TrainingResult:
     with engine.connect() as connection:
         sites = sites_in_service(connection)
-        queue = awaiting_outage_training(connection, sites, until, rules.clock())
+        queue = awaiting_outage_training(connection, sites, until, rules.clock()) if with_outages else []
     deadline = time.monotonic() + (ends_at - time.time()) * (1 - _OUTAGE_SHARE if queue else 1)
     result = train_fleets(engine, settings, rules, sites, kinds, until, deadline, progress)
     if not queue:

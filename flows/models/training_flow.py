@@ -22,6 +22,7 @@ def training(
     as_of: datetime | str | None = None,
     cold: bool = False,
     again: bool = False,
+    outages: bool = True,
 ) -> None:
     """Train a challenger of each kind of network for the whole fleet, and promote those that win.
 
@@ -33,11 +34,14 @@ def training(
         as_of: Use the data up to this issue time, in ISO 8601.
         cold: Start from random weights.
         again: Train even where no new day of data has come in.
+        outages: After the fleet's networks, train the outage models of the sites that have neighbours.
     """
     settings = FlowSettings.load()
     give_way_to_cycles(settings)
     options = TrainingOptions(network or {}, cold, again, flow_run.get_id())
     with logged_to_prefect():
-        result = run_training(settings, options, sites=sites, variables=variables, kinds=kinds, as_of=as_of)
+        result = run_training(
+            settings, options, sites=sites, variables=variables, kinds=kinds, as_of=as_of, outages=outages
+        )
     get_run_logger().info(result.summary())
     result.raise_for_failures()

@@ -59,7 +59,8 @@ def show_networks(settings: Settings, deployments: Mapping["Deployment", UUID]) 
     if _ever_promoted(engine):
         return
     say("Training a small network for all three buoys in the background.")
-    run = wait_for_run(start_run(deployments[TRAINING], network=_SMALL), _WAIT_S)
+    # The outage model has only just been trained.
+    run = wait_for_run(start_run(deployments[TRAINING], network=_SMALL, outages=False), _WAIT_S)
     if _ever_promoted(engine):
         if wait_for_run(start_run(deployments[CYCLE], sites=_KEYS, rerun=True), _WAIT_S).is_completed():
             say("The network beat RLS, and a new revision of the forecast blends it in; `model_version` names it.")

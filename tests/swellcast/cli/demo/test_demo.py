@@ -128,6 +128,12 @@ def test_once_catches_up_on_an_old_demo_and_ignores_the_real_set_up(tmp_path, sw
     now, home = utc_now(), tmp_path / "demo"
     long_ago = (now - timedelta(days=60)).floor("h")
     monkeypatch.setattr(demo_module, "utc_now", lambda: long_ago)
+    # Only for the old demo's own past. The command, in its own process, has the whole gap to fill.
+    past = timedelta(days=20)
+    monkeypatch.setattr(demo_module, "_HISTORY", past)
+    monkeypatch.setattr("swellcast.cli.demo.meter._HISTORY", past)
+    for source, (fields, _) in demo_module._WAVE_MODELS.items():
+        monkeypatch.setitem(demo_module._WAVE_MODELS, source, (fields, past))
     home.mkdir()
     old = demo_module.Demo(Settings(home=home), SimulatedSea(1, demo_module._anchor(home / "first-start")))
     old.seed()

@@ -14,6 +14,7 @@ from dashboard.api.push import meter, reports
 from dashboard.api.push.body import PushQueue
 from dashboard.prefect_runs import PrefectUnavailableError, check_server
 from dashboard.web.pages import render
+from forecasting.attribution import ECMWF_NOTICE, NOT_FOR_SIMULATED
 
 _ERRORS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Error, "description": "400 bad request, 401 no login, 403 not your role, 404 not found"},
@@ -36,6 +37,7 @@ def create_api(files: Files) -> FastAPI:
     api = FastAPI(
         title="Swellcast API",
         version="1",
+        description=f"{ECMWF_NOTICE} {NOT_FOR_SIMULATED}",
         openapi_url=None,
         servers=[{"url": API_ROOT}],
         responses=_ERRORS,

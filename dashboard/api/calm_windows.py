@@ -6,11 +6,13 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, Field
 
+from dashboard.api.attribution import Attribution
 from dashboard.api.caller import Caller, database
 from dashboard.api.queries import Strict
 from db.access.users import visible_keys, visible_target
 from db.forecasts.calm_windows import read_calm_windows
 from db.sites.neighbours import as_told
+from forecasting.attribution import attribution
 from forecasting.clock import parse_time
 from forecasting.products.calm_windows import DEFAULT_HOURS, DEFAULT_LIMIT_M
 
@@ -41,6 +43,7 @@ class CalmWindows(BaseModel):
     neighbours: str
     guidance: str
     rows: list[CalmWindow]
+    attribution: Attribution
 
 
 @router.get("/calm-windows/{target}")
@@ -62,4 +65,5 @@ def calm_windows(request: Request, user: Caller, target: str, query: Annotated[C
         neighbours=neighbours,
         guidance=forecast.guidance,
         rows=[CalmWindow.model_validate(row) for row in table.to_dict("records")],
+        attribution=attribution(site.simulated),
     )

@@ -10,6 +10,7 @@ import pandas as pd
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel
 
+from dashboard.api.attribution import Attribution, attribution_header
 from dashboard.api.caller import Caller, without_transaction
 from dashboard.api.links import export_request
 from dashboard.api.queries import ExportQuery, ForecastQuery
@@ -17,6 +18,7 @@ from db.access.forecast_identity import refuse_hidden_members
 from db.access.users import Role, visible_keys, visible_target
 from db.forecasts.exports import export
 from db.power.portfolios import Portfolio, Target
+from forecasting.attribution import attribution
 from forecasting.products.trading.file_formats import MEDIA_TYPES, iso_times
 from forecasting.products.trading.request import ExportRequest
 
@@ -45,6 +47,7 @@ class Forecast(BaseModel):
     issue_time: datetime
     revision: int
     rows: list[dict[str, Any]]
+    attribution: Attribution
 
 
 @router.get("/forecasts/{target}")
@@ -57,6 +60,7 @@ def read_forecast(request: Request, user: Caller, target: str, query: Annotated[
         made = made.told_to(visible_keys(connection, user))
     issue_time, revision = max(made.issues)
     about = {"target": found.key, "variable": made.request.variable, "simulated": found.simulated}
+    about["attribution"] = attribution(found.simulated)
     local = {name: iso_times(made.table[name]) for name in ("start_local", "end_local")}
     rows = records(made.table.assign(**local, delivery_day=made.table["delivery_day"].map(str)))
     return Forecast.model_validate({**about, "issue_time": issue_time, "revision": revision, "rows": rows})
@@ -79,6 +83,7 @@ def download_export(request: Request, user: Caller, target: str, query: Annotate
             file = files.get(connection, found, wanted, visible)
         refuse_hidden_members(connection, user, found, file.issues)
     headers = {"ETag": file.etag, "Content-Disposition": f'attachment; filename="{file.name}"'}
+    headers |= attribution_header(found.simulated)
     if file.etag in request.headers.get("if-none-match", ""):
         return Response(status_code=304, headers=headers)
     return Response(file.content, media_type=file.media_type, headers=headers)

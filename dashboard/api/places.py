@@ -3,9 +3,10 @@
 from datetime import datetime
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
+from dashboard.api.attribution import Attribution, attribution_header
 from dashboard.api.caller import Caller, database
 from dashboard.api.exports import records
 from dashboard.api.queries import AlertQuery, ExceedanceQuery
@@ -16,6 +17,7 @@ from db.forecasts.exceedance import check_target, default_threshold, latest_outl
 from db.power import markets
 from db.power.portfolios import Target
 from db.sites.neighbours import as_told
+from forecasting.attribution import attribution
 from forecasting.clock import iso, parse_time
 from forecasting.errors import SwellcastError
 from forecasting.products.exceedance.outlook import THRESHOLD_UNITS
@@ -73,6 +75,7 @@ class Exceedance(BaseModel):
     neighbours: str
     rows: list[Chance]
     guidance: str
+    attribution: Attribution
 
 
 @router.get("/sites")
@@ -138,11 +141,14 @@ def read_exceedance(
         neighbours=neighbours,
         rows=[Chance(**row) for row in records(table)],
         guidance=outlook.guidance,
+        attribution=attribution(found.simulated),
     )
 
 
 @router.get("/alerts")
-def list_alerts(request: Request, user: Caller, query: Annotated[AlertQuery, Query()]) -> list[dict[str, Any]]:
+def list_alerts(
+    request: Request, response: Response, user: Caller, query: Annotated[AlertQuery, Query()]
+) -> list[dict[str, Any]]:
     """Active alerts, the soonest first, or past ones; with the columns of `swellcast alert list`."""
     with database(request).connect() as connection:
         targets: list[Target]
@@ -150,6 +156,7 @@ def list_alerts(request: Request, user: Caller, query: Annotated[AlertQuery, Que
             targets = [*visible_sites(connection, user), *visible_portfolios(connection, user)]
         else:
             targets = [visible_target(connection, user, query.target)]
+        response.headers.update(attribution_header(all(target.simulated for target in targets)))
         if query.state == "past":
             return records(visible_past_alerts(connection, user, targets, query.limit))
         return records(visible_active_alerts(connection, user, targets))

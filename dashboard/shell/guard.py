@@ -18,14 +18,10 @@ from dashboard.shell.page import open_page, plain_failures
 from db.access.users import Role, User
 from db.lost_connection import DATABASE_DOWN
 from db.sites.registry import Site
+from forecasting.attribution import ECMWF_NOTICE, NOT_FOR_SIMULATED
 from forecasting.errors import SwellcastError
 from forecasting.sources.buoys.feeds.catalogue import credits_for
 
-_CREDIT = (
-    "Wave-model guidance: [ECMWF](https://www.ecmwf.int) open data, "
-    "[CC BY 4.0](https://creativecommons.org/licenses/by/4.0/), and NOAA's GFS-Wave where it is switched on, "
-    "processed by Swellcast. Simulated sites use none of them."
-)
 _STYLE = Path(__file__).with_name("style.css")
 
 
@@ -80,13 +76,19 @@ def guarded(entry: Entry) -> None:
             with heading:
                 _labels(user, page.zone, simulated=any(site.simulated for site in page.sites))
             import_module(f"dashboard.views.{entry.module}").show(page)
-    st.caption(_buoy_credit(sites) + _CREDIT)
+    st.caption(_credit(sites))
 
 
-def _buoy_credit(sites: Sequence[Site]) -> str:
-    credits = credits_for(site.source for site in sites)
+def _credit(sites: Sequence[Site]) -> str:
+    real = [site for site in sites if not site.simulated]
+    simulated = NOT_FOR_SIMULATED.replace("ECMWF", "[ECMWF](https://www.ecmwf.int)") if len(real) < len(sites) else ""
+    if sites and not real:
+        return simulated
+    credits = credits_for(site.source for site in real)
     links = [re.sub(r"(.+) \((?:https://)?(\S+\.\S+)\)", r"[\1](https://\2)", credit) for credit in credits]
-    return f"Buoy data: {'; '.join(links)}. " if links else ""
+    buoys = f"Buoy data: {'; '.join(links)}. " if links else ""
+    notice = ECMWF_NOTICE.replace("www.ecmwf.int", "[www.ecmwf.int](https://www.ecmwf.int)")
+    return f"{buoys}{notice} NOAA's GFS-Wave is used where it is switched on. {simulated}".rstrip()
 
 
 def _labels(user: User, zone: str, *, simulated: bool) -> None:

@@ -16,6 +16,7 @@ from db.notifications.hosts import check_allowed
 from db.notifications.subscriptions import DAY_FILE, gated_calendar, permitted_target
 from db.power.portfolios import Portfolio, Target
 from db.schema import webhook_messages as messages
+from forecasting.attribution import attribution
 from forecasting.errors import SwellcastError
 from forecasting.notifications.addresses import Channel
 from forecasting.notifications.notices import TEST_NOTICE, Notice, day_notice, no_forecast_notice
@@ -90,7 +91,8 @@ def _day_file(
     notice = day_notice(target.key, calendar, day, made.table, known_at)
     if destination.address.channel != Channel.EMAIL:
         return replace(notice, text=f"{notice.text}\nThe file is on the dashboard's Trading page.")
-    return replace(notice, file=(made.file_name, made.content))
+    text = f"{notice.text}\n\n{attribution(target.simulated)}".rstrip()
+    return replace(notice, text=text, file=(made.file_name, made.content))
 
 
 def _refuse_hidden(connection: Connection, user: User, target: Target, issue_times: set[pd.Timestamp]) -> None:

@@ -121,9 +121,12 @@ def alerts_frame(rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
 
 
 def chances_frame(answer: Mapping[str, Any], types: Mapping[str, str] = CHANCES) -> pd.DataFrame:
-    issue = {name: value for name, value in answer.items() if name != "rows"}
+    issue = {name: value for name, value in answer.items() if name not in ("rows", "attribution")}
     issue.setdefault("guidance", None)  # an older server does not say
-    return typed_frame([row | issue for row in answer["rows"]], types)
+    frame = typed_frame([row | issue for row in answer["rows"]], types)
+    # Where the table of a forecast has it.
+    frame.attrs = {"comment": answer["attribution"]} if answer.get("attribution") else {}
+    return frame
 
 
 def forecast_table(content: bytes) -> pd.DataFrame:

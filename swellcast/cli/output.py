@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from flows.logs import logging_to
+from forecasting.attribution import attribution
 from forecasting.csv_cells import csv_cell
 from forecasting.errors import InputError
 
@@ -19,6 +20,12 @@ NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def say_attribution(simulated: bool) -> None:
+    """Beside a forecast in CSV, which has no room for it."""
+    if notice := attribution(simulated):
+        say(notice)
 
 
 def print_rows(rows: Iterable[Iterable[object]]) -> None:

@@ -27,6 +27,7 @@ from db.models.promotions import list_promotions
 from db.power.farms import get_farm
 from db.sites.neighbours import neighbours_of
 from db.sites.registry import add_site, find_site, get_site, retire_site
+from forecasting.attribution import ECMWF_NOTICE
 from forecasting.errors import SwellcastError
 from forecasting.quantities import Variable
 from tests.dashboard import test_operator_pages as operators
@@ -214,7 +215,12 @@ def test_add_a_site_of_another_feed_or_of_a_position_alone(engine, issue, visit,
     submit(app, "Add site", {"Key": "bay", "Latitude, longitude": "43.3,-2.4"})
     sites = [read(engine, get_site, key) for key in ("cdip-067", "bay")]
     assert [(site.buoy, site.latitude) for site in sites] == [("cdip:067", 33.2), (None, 43.3)]
-    assert "Buoy data: [CDIP, Scripps Institution of Oceanography](https://cdip.ucsd.edu). " in said(app.run().caption)
+    credit = said(app.run().caption)
+    assert "Buoy data: [CDIP, Scripps Institution of Oceanography](https://cdip.ucsd.edu). " in credit
+    assert ECMWF_NOTICE in re.sub(r"\[(.*?)\]\(.*?\)", r"\1", credit)
+    with engine.begin() as connection:
+        connection.exec_driver_sql("UPDATE sites SET simulated = true")
+    assert app.run().caption[-1].value.startswith("Simulated sites use no data from")
 
 
 def test_set_and_clear_a_sites_neighbours(engine, issue, visit, admin):

@@ -9,6 +9,7 @@ from itertools import repeat
 import numpy as np
 import pandas as pd
 
+from forecasting.attribution import ECMWF_NOTICE
 from forecasting.csv_cells import csv_cell
 from forecasting.products.trading.columns import Column, Columns, Repeated, Times, column_of
 from forecasting.products.trading.request import FileFormat
@@ -22,7 +23,6 @@ SUFFIXES = {FileFormat.CSV: ".csv", FileFormat.PARQUET: ".parquet", FileFormat.N
 
 _NEEDS_QUOTES = re.compile('[,"\r\n]')
 _NO_TIME = int(np.datetime64("NaT", "s").view(np.int64))
-_CREDIT = "Where a site uses its feed: modified ECMWF open data (https://www.ecmwf.int, CC BY 4.0)."
 _SIMULATED = "SIMULATED DATA: nothing in this file was measured or forecast for a real sea."
 
 
@@ -32,7 +32,7 @@ def file_notes(title: str, simulated: bool, buoy_credits: Sequence[str] = ()) ->
     return {
         "title": f"SIMULATED: {title}" if simulated else title,
         "source": "Swellcast",
-        "comment": _SIMULATED if simulated else _CREDIT + buoys,
+        "comment": _SIMULATED if simulated else ECMWF_NOTICE + buoys,
         "simulated": str(simulated).lower(),
     }
 

@@ -20,6 +20,7 @@ _DATABASE_SHARE = 1 / 3
 
 def examine(deadline: float, demo: bool | None) -> tuple[Settings | None, list[Finding]]:
     """Ends by `deadline`, on the monotonic clock. The findings hold no secret."""
+    settings: Settings | None
     try:
         settings = _of_home(load_settings(), demo)
     except (SwellcastError, OSError) as error:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from swellcast.cli.output import say_attribution
+
 app = typer.Typer()
 
 
@@ -29,4 +31,5 @@ def calm_windows(
     table = table.assign(target=site.key, limit_m=limit, hours=length_h, simulated=str(site.simulated).lower())
     table = table.assign(issue_time=forecast.issue_time, revision=forecast.revision, status=forecast.status)
     table = table.assign(neighbours=forecast.neighbours, guidance=forecast.guidance)
+    say_attribution(site.simulated)
     table.to_csv(sys.stdout, index=False, float_format="%.6g", date_format=ISO_FORMAT, lineterminator="\n")

@@ -8,13 +8,14 @@ import typer
 
 from forecasting.errors import SwellcastError
 from swellcast.cli.arguments import SitesOption
-from swellcast.cli.output import say, showing_log
+from swellcast.cli.output import say, say_attribution, showing_log
 
 if TYPE_CHECKING:
     from swellcast.cli.settings import Settings
 
 app = typer.Typer()
 _SITES_AT_ONCE = 50
+_NAMED = 10
 
 
 @app.command()
@@ -42,9 +43,19 @@ def cycle(
 def print_issue(keys: list[str], issue_time: datetime, settings: "Settings") -> None:
     from db.connect import connect
     from db.forecasts.waves import read_issue
+    from db.sites.registry import list_sites
     from forecasting.products.trading.file_formats import csv_bytes
 
+    uninformed: list[str] = []
     with connect(settings).connect() as connection:
+        say_attribution(all(site.simulated for site in list_sites(connection) if site.key in keys))
         for start in range(0, len(keys), _SITES_AT_ONCE):
             rows = read_issue(connection, keys[start : start + _SITES_AT_ONCE], issue_time)
             sys.stdout.write(csv_bytes(rows, header=start == 0).decode())
+            uninformed += list(rows["site"][(rows["variable"] == "hs") & (rows["status"] == "climatology")].unique())
+    if uninformed:
+        names = ", ".join(uninformed[:_NAMED]) + (" and others" if len(uninformed) > _NAMED else "")
+        say(
+            f"warning: the forecast for {names} is climatology, which uses no recent report or wave-model run. "
+            "`swellcast status` shows how old the inputs are, and --as-of forecasts from a past time."
+        )

@@ -9,7 +9,7 @@ import typer
 from forecasting.errors import SwellcastError
 from forecasting.quantities import Variable
 from forecasting.sources.read_options import ReadOptions
-from swellcast.cli.output import say
+from swellcast.cli.output import say, say_attribution
 from swellcast.cli.read_options import reads_buoy_files
 
 app = typer.Typer()
@@ -57,6 +57,7 @@ def exceedance(
     table = table.assign(p_exceed=table["p_exceed"].round(6), unit=THRESHOLD_UNITS[quantity], variable=quantity)
     table = table.assign(target=target.key, issue_time=outlook.issue_time, revision=outlook.revision)
     table = table.assign(status=outlook.status, simulated=str(target.simulated).lower(), guidance=outlook.guidance)
+    say_attribution(target.simulated)
     table.to_csv(sys.stdout, index=False, float_format="%.6g", date_format=ISO_FORMAT, lineterminator="\n")
 
 

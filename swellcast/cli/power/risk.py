@@ -7,6 +7,7 @@ import typer
 
 from forecasting.errors import SwellcastError
 from swellcast.cli.forecasts.exceedance import TargetArgument
+from swellcast.cli.output import say_attribution
 from swellcast.cli.power.market import KnownAtOption, MarketOption, ZoneOption
 
 _DAY_H = 24
@@ -66,4 +67,5 @@ def risk(
         missing_sites=" ".join(power.missing),
         simulated=target.simulated,
     )
+    say_attribution(target.simulated)
     sys.stdout.buffer.write(csv_bytes(table))

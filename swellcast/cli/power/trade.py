@@ -10,7 +10,7 @@ import typer
 from forecasting.errors import SwellcastError
 from forecasting.sources.read_options import ReadOptions
 from swellcast.cli.forecasts.exceedance import TargetArgument
-from swellcast.cli.output import replacing, say
+from swellcast.cli.output import replacing, say, say_attribution
 from swellcast.cli.power.backtest_bids import LongOption, ShortOption, backtest_bids
 from swellcast.cli.power.market import KnownAtOption, MarketOption, ZoneOption
 from swellcast.cli.power.risk import risk
@@ -135,6 +135,8 @@ def _write(out: Path | None, form: str | None, **values: Any) -> None:
         file = exports.export(connection, request)
     if uncovered := (file.table["status"] == NOT_ISSUED).sum():
         say(f"warning: no issue covers {uncovered} of the {len(file.table)} periods; their values are empty")
+    if request.format == FileFormat.CSV:
+        say_attribution(file.table["simulated"].all())
     if out is None:
         sys.stdout.buffer.write(file.content)
         return

@@ -31,6 +31,7 @@ from db.schema import metadata
 from db.sites.registry import add_site, get_site
 from flows.alerts.delivery import deliver
 from flows.alerts.rules import check_rules
+from forecasting.attribution import ECMWF_NOTICE
 from forecasting.clock import LEADS_H, due_issue, utc_now
 from forecasting.distribution import Distribution
 from forecasting.errors import SwellcastError
@@ -216,6 +217,7 @@ def test_the_days_file_goes_once_before_the_gate_or_says_why_not(engine, setting
     assert file.get_filename().startswith("simulated-demo1-energy-eu-2025-04-02")
     assert "closes on Tue 01 Apr 12:00 CEST" in text
     assert "9 h older" in text
+    assert "ECMWF" not in text
     for summary in (text, slack_texts(slack.received[0])[1]):
         assert f"Expected energy: {table['mean'].sum():,.1f} MWh over 96 periods" in summary
 
@@ -239,6 +241,12 @@ def test_the_days_file_goes_once_before_the_gate_or_says_why_not(engine, setting
     late = mailbox.messages[-1]
     assert (late["Subject"], late.is_multipart()) == ("SIMULATED: No forecast of demo1 covers 2025-04-07", False)
     assert "past the horizon" in late.get_content()
+
+    with engine.begin() as connection:
+        connection.exec_driver_sql("UPDATE sites SET simulated = false")
+        connection.exec_driver_sql("UPDATE subscriptions SET last_day = NULL")
+    sent_at("04T09:30")
+    assert ECMWF_NOTICE in mailbox.messages[-1].get_body().get_content()
 
 
 def test_the_commands_show_no_secret_and_a_backup_keeps_their_work(

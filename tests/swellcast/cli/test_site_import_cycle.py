@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from forecasting.attribution import ECMWF_NOTICE
 from forecasting.errors import InputError, SwellcastError
 from swellcast.cli.main import app
 
@@ -34,7 +35,7 @@ def test_import_then_cycle_prints_the_forecast_and_a_rerun_revises_it(run, buoy,
     assert "265 of 265 reports" in run("import", "--site", "Bay", buoy).stderr
     assert "0 of 265 reports" in run("import", "--site", "bay", buoy).stderr
     first = swellcast("cycle", "--as-of", "2024-01-10")
-    assert first.stderr == "Issue 2024-01-10T00:00:00Z: 1 issued\n"
+    assert first.stderr == f"Issue 2024-01-10T00:00:00Z: 1 issued\n{ECMWF_NOTICE}\n"
     forecast = rows(first)
     assert [forecast[0][name] for name in ("site", "unit", "valid_time")] == ["bay", "m", "2024-01-10T01:00:00Z"]
     assert float(forecast[0]["q50"]) == pytest.approx(2 + np.sin(217 / 20), rel=0.1)
@@ -65,6 +66,34 @@ def test_imported_runs_keep_their_sources_and_a_wrong_one_is_told(run, buoy, tmp
     assert forecast[0]["guidance"] == "ecmwf@2024-01-09T12:00:00Z file@2024-01-09T12:00:00Z"
     with pytest.raises(SwellcastError, match="give those with --guidance"):
         run("import", "--site", "bay", buoy, "--source", "gfs")
+
+
+def test_old_files_lead_to_a_past_issue_and_climatology_is_told(engine, run, buoy):
+    assert "swellcast import --site bay" in run("site", "add", "bay", "--no-station", "--no-backfill").stderr
+    assert "swellcast cycle --site bay --as-of 2024-01-12T00:00:00Z" in run("import", "--site", "bay", buoy).stderr
+    with pytest.raises(SwellcastError, match="swellcast cycle"):
+        run("export", "bay")
+    assert "bay is climatology" in run("cycle", "--as-of", "2024-02-01", "--no-fetch").stderr
+
+
+def test_stored_inputs_are_printed_as_they_can_be_imported(engine, run, buoy, tmp_path):
+    times = pd.date_range("2024-01-09T12:00Z", periods=20, freq="3h")
+    runs = pd.DataFrame({"run_time": times[0], "valid_time": times, "hs": 1.25, "source": "gfs"})
+    runs.to_csv(tmp_path / "runs.csv", index=False)
+    run("site", "add", "bay", "--no-station", "--simulated", "--no-backfill")
+    run("import", "--site", "bay", buoy, "--guidance", tmp_path / "runs.csv")
+    printed = {name: run("site", name, "bay").stdout for name in ("observations", "runs")}
+    assert pd.read_csv(io.StringIO(printed["observations"]))["hs"].tolist() == pd.read_csv(buoy)["hs"].tolist()
+    for name, text in printed.items():
+        (tmp_path / name).write_text(text)
+    run("import", "--site", "twin", tmp_path / "observations", "--guidance", tmp_path / "runs")
+    for name, text in printed.items():
+        assert run("site", name, "twin").stdout == text.replace(",true\n", ",false\n") != text
+    assert len(rows(run("site", "observations", "bay", "--from", "2024-01-02", "--to", "2024-01-03"))) == 25
+    with pytest.raises(SwellcastError, match="no wave-model runs for those times"):
+        run("site", "runs", "bay", "--known-at", "2024-01-09T19:00Z")
+    with pytest.raises(SwellcastError, match="--simulated is for a new site"):
+        run("site", "add", "twin", "--no-station", "--simulated", "--no-backfill")
 
 
 def test_a_site_is_added_retired_and_brought_back(run):

@@ -135,6 +135,8 @@ def _nothing_published(request: ExportRequest, known_at: datetime | None) -> NoF
     which += f", revision {request.revision}," if request.revision else ""
     when = f"had been published by {iso(known_at)}" if known_at else "has been published"
     hint = "; power and energy need a farm, and a cycle since it was set" if request.variable.of_farms else ""
+    if not (hint or which or known_at):
+        hint = "; a site gets its first from the next cycle, or from `swellcast cycle`"
     return NoForecastError(f"no {request.variable} forecast for {request.target}{which} {when}{hint}")
 
 

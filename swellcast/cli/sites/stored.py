@@ -1,4 +1,4 @@
-"""`swellcast site observations` and `site runs`: a site's stored inputs, as tables that `import` and `backtest` read."""
+"""`swellcast site observations` and `site runs`: a site's stored inputs, as tables that can be imported again."""
 
 import sys
 from collections.abc import Callable

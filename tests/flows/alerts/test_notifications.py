@@ -244,8 +244,8 @@ def test_the_days_file_goes_once_before_the_gate_or_says_why_not(engine, setting
 
     with engine.begin() as connection:
         connection.exec_driver_sql("UPDATE sites SET simulated = false")
-        connection.exec_driver_sql("UPDATE subscriptions SET last_day = NULL")
-    sent_at("04T09:30")
+        connection.exec_driver_sql("UPDATE subscriptions SET last_day = NULL WHERE site_id IS NOT NULL")
+    sent_at("02T09:30")
     assert ECMWF_NOTICE in mailbox.messages[-1].get_body().get_content()
 
 

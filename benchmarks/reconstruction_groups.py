@@ -25,7 +25,6 @@ from forecasting.reconstruction.records import score_row
 from forecasting.verification.point_scores import rmse
 
 PEER_LAGS = 24
-EAST = ("44007", "44008", "44009", "44013", "44014", "44017")
 NO_SUMMER = (1, 2, 3, 9, 10, 11, 12)
 
 
@@ -44,13 +43,6 @@ def months(year: int, numbers: Sequence[int] = range(1, 13)) -> list[int]:
 
 
 def tasks() -> Iterator[Task]:
-    pair, winter, autumn = ("46025", "46042"), months(2009, (1, 2, 3)), months(2009, (9, 10, 11, 12))
-    for train, test in ((winter, autumn), (autumn, winter), (months(2009, (1, 2, 11, 12)), months(2009, (3, 9, 10)))):
-        yield Task("46069 in 2009", "46069", pair, train, test)
-    for target, other in (pair, pair[::-1]):
-        yield Task("46025, 46042", target, [other], winter + autumn, months(2009, range(4, 9)))
-        yield Task("46025, 46042", target, [other, "46069"], winter, autumn)
-        yield Task("46025, 46042", target, [other, "46069"], autumn, winter)
     for target, other in (("46042", "46012"), ("46012", "46042")):
         yield Task("46012, 46042", target, [other], months(2020, NO_SUMMER), months(2021))
         yield Task("46012, 46042", target, [other], months(2021, range(3, 10)), months(2022))
@@ -61,18 +53,13 @@ def tasks() -> Iterator[Task]:
     yield Task("Alaska", "46080", ["46001", "46076"], months(2018), months(2019))
     yield Task("Alaska", "46076", ["46080", "46083"], months(2018, range(6, 13)), months(2019))
     yield Task("Alaska", "46001", ["46076", "46080", "46083"], months(2018), months(2019))
-    for target in ("44008", "44009", "44013", "44017"):
-        others = [site for site in EAST if site != target]
-        yield Task("East coast", target, others, months(2018, range(2, 6)), months(2018, [6]))
-    yield Task("One month", "46069", pair, months(2009, [1]), autumn)
     yield Task("One month", "46042", ["46012"], months(2020, [10]), months(2021))
     yield Task("One month", "46076", ["46001", "46083"], months(2017, [4]), months(2018))
-    yield Task("One month", "44008", [site for site in EAST if site != "44008"], [201803], months(2018, (4, 5, 6)))
 
 
 @cache
-def read_station(data: Path, site: str, from_paper: bool) -> pd.DataFrame:
-    files = data.glob(f"pirhooshyaran/*/*{site}*" if from_paper else f"ndbc/stdmet/{site}h*")
+def read_station(data: Path, site: str) -> pd.DataFrame:
+    files = data.glob(f"ndbc/stdmet/{site}h*")
     hourly = read_site_record(sorted(files), parse_time("2000-01-01")).hourly
     return hourly.assign(site=site, month=100 * hourly["time"].dt.year + hourly["time"].dt.month)
 
@@ -87,8 +74,7 @@ def peer_rmse(known: Known, truth: pd.Series) -> float:
 
 
 def task_rows(data: Path, task: Task, methods: Sequence[str]) -> Iterator[dict[str, object]]:
-    from_paper = task.target in EAST or task.train[0] < 201000
-    own, *others = (read_station(data, site, from_paper) for site in (task.target, *task.neighbours))
+    own, *others = (read_station(data, site) for site in (task.target, *task.neighbours))
     hourly = pd.concat([own[own["month"].isin(task.train)], *others])
     known = Known.from_frames([task.target, *task.neighbours], hourly, None, own["time"].max())
     test = own[own["month"].isin(task.test)].dropna(subset="hs")

@@ -66,6 +66,18 @@ def test_each_kind_opens_follows_and_closes_and_only_an_exceedance_is_sent_as_on
     assert told["ramp.closed"][1].endswith("The forecasts no longer show it.")
 
 
+@pytest.mark.parametrize("simulated", [False, True])
+def test_a_portfolio_s_alert_is_simulated_if_one_of_its_sites_is(engine, settings, farm, simulated):
+    with engine.begin() as connection:
+        add_site(connection, "outside", simulated=True)
+        set_farm(connection, add_site(connection, "reef", simulated=simulated), Farm(generic_device()))
+        coast = set_portfolio(connection, "coast", ["bank", "reef"])
+        add_rule(connection, coast, None, None, 0.5, 24, "test", kind="shut_down")
+    publish(engine, coast, at(0), 10)
+    end_cycle(engine, settings, 0)
+    assert alerts(engine)[0]["simulated"].tolist() == [simulated]
+
+
 def test_a_total_that_lacks_a_site_is_not_taken_for_low_output(engine, settings, farm):
     with engine.begin() as connection:
         coast = set_portfolio(connection, "coast", ["bank"])

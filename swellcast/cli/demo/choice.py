@@ -6,12 +6,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from forecasting.errors import SwellcastError
+from swellcast.cli.demo.names import FIRST_START, FOLDER, PORTFOLIO
 from swellcast.cli.output import say
 from swellcast.cli.stack.supervisor import is_running
-
-FOLDER = "demo"
-FIRST_START = "first-start"
-PORTFOLIO = "demo-coast"
 
 # By their first words. Commands in none of these lists work on files, or choose a home themselves.
 ON_SITES = (

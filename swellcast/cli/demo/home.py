@@ -30,8 +30,8 @@ from forecasting.products.power.farm import Farm
 from forecasting.simulation import DEMO_STATIONS, DemoStation, SimulatedFeeds, SimulatedSea
 from forecasting.sources.buoys.feeds.catalogue import BUOY_FEEDS
 from forecasting.sources.guidance.ecmwf_schedule import run_times
-from swellcast.cli.demo.choice import FIRST_START, FOLDER, PORTFOLIO
 from swellcast.cli.demo.meter import extend_meter
+from swellcast.cli.demo.names import FIRST_START, FOLDER, PORTFOLIO
 from swellcast.cli.output import replacing, say
 from swellcast.cli.settings import Settings, load_settings
 from swellcast.cli.stack.ports import LOOPBACK, no_proxy_for_loopback

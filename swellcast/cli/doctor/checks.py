@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from db.embedded import EmbeddedPostgres
 from forecasting.errors import SwellcastError
-from swellcast.cli.demo.choice import FIRST_START, FOLDER
+from swellcast.cli.demo.names import FIRST_START, FOLDER
 from swellcast.cli.doctor import clock, feeds, machine, orchestration, services
 from swellcast.cli.doctor.database import DatabaseCheck
 from swellcast.cli.doctor.findings import Finding, Verdict, seconds_until

@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from db.connect import connect
+from db.default_sites import plan_defaults, planned_defaults
 from db.embedded import EmbeddedPostgres
 from db.inputs.feed_polls import fetched_archives
-from db.sites.defaults import plan_defaults, planned_defaults
 from db.sites.registry import add_site, list_sites
 from flows.inputs.guidance_fetch import wave_feeds
 from forecasting.errors import FeedError, SwellcastError

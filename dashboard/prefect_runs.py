@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
-from uuid import UUID
+from uuid import UUID, uuid4
 
 import httpx
 from pydantic_core import to_jsonable_python
@@ -25,6 +25,8 @@ JOBS = {"cycle": "forecast-cycle", "backfill": "backfill", "training": "training
 _ACTOR_TAG = "by:"
 _TIMEOUT_S = 5
 _PAGE = 200
+# A busy Prefect server answers a write with 503 while its SQLite file is locked.
+_WRITE_RETRIES = 2
 
 
 class PrefectUnavailableError(SwellcastError):
@@ -65,11 +67,12 @@ def start(job: str, parameters: Mapping[str, Any], actor: str) -> UUID:
     if job not in JOBS:
         raise SwellcastError(f"{job!r} is not a job: {', '.join(JOBS)}")
     values = to_jsonable_python(dict(parameters))
-    with connect().begin() as connection, _client() as client:
+    with connect().begin() as connection, _client(_WRITE_RETRIES) as client:
         deployment = next((id_ for id_, name in _jobs(client).items() if name == job), None)
         if deployment is None:
             raise PrefectUnavailableError(f"the {job} job is not deployed yet; `swellcast deploy` does that")
-        run_id = client.create_flow_run_from_deployment(deployment, parameters=values, tags=[_ACTOR_TAG + actor]).id
+        once: dict[str, Any] = {"tags": [_ACTOR_TAG + actor], "idempotency_key": str(uuid4())}
+        run_id = client.create_flow_run_from_deployment(deployment, parameters=values, **once).id
         audit.record(connection, actor, "run.start", job, {"run": run_id, **values})
     return run_id
 
@@ -121,7 +124,7 @@ def check_server() -> str:
 
 
 @contextmanager
-def _client() -> Iterator["SyncPrefectClient"]:
+def _client(retries: int = 0) -> Iterator["SyncPrefectClient"]:
     """Its failures leave out the address, which may hold a password."""
     url = check_server()
     from prefect.client.orchestration import SyncPrefectClient
@@ -130,7 +133,7 @@ def _client() -> Iterator["SyncPrefectClient"]:
     login = {"auth_string": os.environ.get("PREFECT_API_AUTH_STRING"), "api_key": os.environ.get("PREFECT_API_KEY")}
     try:
         with (
-            temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
+            temporary_settings({PREFECT_CLIENT_MAX_RETRIES: retries}),
             SyncPrefectClient(url, httpx_settings={"timeout": _TIMEOUT_S}, **login) as client,  # type: ignore[arg-type]
         ):
             yield client

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from importlib.metadata import distribution
 from itertools import islice
+from typing import Any
 from zipfile import ZipFile
 
 import numpy as np
@@ -49,7 +50,8 @@ def land_outlines(west: float, east: float, south: float, north: float) -> list[
     across, up = np.linspace(west, east, _SAMPLES), np.linspace(max(south, -90), min(north, 90), _SAMPLES)
     # Smoothing takes the cells' corners off, and leaves out what is too small to see.
     share = gaussian_filter(_land(across, up), 0.7)
-    polygons, starts = contour_generator(across, up, share, fill_type="OuterOffset").filled(0.4, 2)
+    filled: Any = contour_generator(across, up, share, fill_type="OuterOffset").filled(0.4, 2)
+    polygons, starts = filled
     rings = [ring for points, at in zip(polygons, starts, strict=True) for ring in np.split(points, at[1:-1])]
     step = 1 + sum(map(len, rings)) // _MOST_POINTS
     return [ring[::step] for ring in rings if len(ring) > 3 * step]

@@ -107,8 +107,8 @@ def _choose_earlier(page: Page, view: ForecastView) -> pd.DataFrame | None:
     for age in _COMPARED_AGES_H:
         if (time := issues[str(age)]) in stored:
             names[str(age)] = f"{age} h earlier: {format_time(time, page.zone)}"
-    age = choose("Compare with", "earlier", names, format_func=names.__getitem__, width=320)
-    return view.past[view.past["issue_time"] == issues[age]] if age in issues else None
+    chosen = choose("Compare with", "earlier", names, format_func=names.__getitem__, width=320)
+    return view.past[view.past["issue_time"] == issues[chosen]] if chosen in issues else None
 
 
 def _choose_runs(view: ForecastView) -> list[Run]:

@@ -42,14 +42,14 @@ def chromium(localhost=False):
 
 
 def refuse_outside_requests(context):
-    """Returns the list to which their URLs are added. Playwright turns the browser's cache off for this."""
+    """Returns the list of their URLs. The resolver's rules refuse them, as routing would turn the cache off."""
     refused = []
 
-    def refuse(route):
-        refused.append(route.request.url)
-        route.abort()
+    def note(request):
+        if request.url.startswith("http") and urlsplit(request.url).hostname != "127.0.0.1":
+            refused.append(request.url)
 
-    context.route(lambda url: url.startswith("http") and urlsplit(url).hostname != "127.0.0.1", refuse)
+    context.on("request", note)
     return refused
 
 

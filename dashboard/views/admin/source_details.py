@@ -26,6 +26,7 @@ _FLAGS = {
     "range": "the height is not possible",
     "stuck": "the height has stood still for a day or more",
     "spike": "the height jumped from the reports before",
+    "unit": "the height stepped up as if from metres to feet",
     "outlier": "the height is far from those of the last days",
     checks.GAP: "a value is missing, or the register was not read for too long",
     checks.RESET: "the register fell",

@@ -1,4 +1,4 @@
-"""Quality control after Pinson et al. (2012), section 4.1: physical range, stuck values, outliers and spikes.
+"""Quality control after Pinson et al. (2012), section 4.1: physical range, stuck values, outliers, spikes and units.
 
 A report is judged by earlier ones only, and by none older than QC_LOOKBACK. So the live check of a recent
 window gives the flags that a backtest of the whole record gives.
@@ -50,6 +50,10 @@ _OUTLIER_WINDOW_S = 5 * 24 * _HOUR_S
 _GALE_MS = 14.0
 # In a gale, buoy 46001 once went from 4.3 m to 9.9 m in an hour.
 _GALE_RISE = 1.6
+# A step about as large as from metres to feet, 3.28, from a sea that is more than its own rounding.
+_FEET_STEP, _FEET_FROM_M, _FEET_WITHIN_S = (2.7, 4.0), 0.5, 3 * _HOUR_S
+# After this it is the buoy's new level. Twice this must fit in QC_LOOKBACK.
+_FEET_FOR_S = 3 * 24 * _HOUR_S
 # Hs over the wave length at the period. Waves break at 1/7.
 _MAX_STEEPNESS = 1 / 6
 
@@ -67,6 +71,7 @@ def flag_reports(raw: pd.DataFrame) -> pd.Series:
         "stuck": rows[_stuck_heights(times, hs, _periods(raw)[:, rows])],
         "spike": rows[spike],
         "outlier": rows[_outliers(times, hs, spike, gale)],
+        "unit": rows[_in_feet(times, hs, _periods(raw)[:, rows])],
     }
     flags = _first_failed(checks, raw.index)
     return flags.mask(from_provider, PROVIDER_PREFIX + raw["source_flag"]) if from_provider.any() else flags
@@ -163,6 +168,23 @@ def _spikes(times: Seconds, values: Floats, jumps: JumpTest) -> Mask:
     trusted = np.maximum.accumulate(np.where(suspect, 0, np.arange(len(times))))
     silence = times - times[trusted]
     return np.asarray(suspect & (silence <= 3 * _MAX_GAP_S) & jumps(values, values[trusted], silence / _HOUR_S))
+
+
+def _in_feet(times: Seconds, hs: Floats, periods: Floats) -> Mask:
+    """From a step of Hs by the feet in a metre, until it steps back. A sea that triples changes its period too."""
+    ratio, gap = hs / np.r_[hs[:1], hs[:-1]], np.diff(times, prepend=times[:1])
+    te, apd, tp = periods.clip(1)
+    period = np.where(np.isnan(apd), np.where(np.isnan(te), tp, te), apd)
+    same_period = np.abs(np.diff(np.log(period), prepend=np.nan)) <= 0.15
+    falls = ratio < 0.5
+
+    def since(events: Mask) -> Seconds:
+        return times - np.maximum.accumulate(np.where(events, times, times[:1] - 2 * _FEET_FOR_S))
+
+    rises = (ratio > _FEET_STEP[0]) & (ratio < _FEET_STEP[1]) & (hs / ratio >= _FEET_FROM_M) & (gap <= _FEET_WITHIN_S)
+    # The return from a fault that read low is a rise too.
+    began = since(rises & same_period & (since(falls) > _FEET_FOR_S))
+    return np.asarray(began < np.minimum(since(falls | (gap > _MAX_GAP_S)), _FEET_FOR_S))
 
 
 def _outliers(times: Seconds, hs: Floats, spike: Mask, gale: Mask) -> Mask:

@@ -49,6 +49,21 @@ def test_a_lasting_change_is_accepted_by_its_third_report():
     assert list(flagged(reports([*SEA, 7.0, 7.2, 7.1, 7.3]))) == [4, 5]
 
 
+def test_a_buoy_that_turns_to_feet_is_not_believed_until_it_turns_back():
+    metres = 1.5 + 0.1 * np.sin(np.arange(130))
+    hours = np.arange(130)
+
+    def refused(factors, apd=6 + metres / 10):
+        return np.flatnonzero(flag_reports(reports(metres * factors, apd=apd)) != "").tolist()
+
+    assert refused(np.where((hours >= 10) & (hours < 40), 3.28, 1))[:30] == list(range(10, 40))
+    assert max(refused(np.where((hours >= 10) & (hours < 40), 3.28, 1))) < 42
+    assert refused(np.where(hours >= 10, 3.28, 1)) == list(range(10, 82))
+    # A real rise brings another period, and the end of a low fault is no new unit.
+    assert max(refused(np.where(hours >= 10, 3.28, 1), apd=np.where(hours >= 10, 8, 6) + metres / 10)) < 12
+    assert max(refused(np.where((hours >= 10) & (hours < 40), 0.33, 1))) < 42
+
+
 def test_an_outlier_after_a_gap_needs_a_gale():
     hs, hours = [*SEA, 14.0], [0, 1, 2, 3, 40]
     assert flagged(reports(hs, hours)) == {4: "outlier"}

@@ -1,5 +1,6 @@
 """The process that does the platform's work, one job at a time."""
 
+import ctypes
 import gc
 import logging
 import os
@@ -18,6 +19,7 @@ from unittest.mock import patch
 
 import pandas as pd
 import psutil
+import pyarrow
 from sqlalchemy import Engine, event
 from starlette.applications import Starlette
 from starlette.middleware import Middleware
@@ -91,9 +93,16 @@ def serve(pipe: Connection, environment: dict[str, str]) -> None:
             log.error("%s failed: %s", job.name, error, exc_info=not isinstance(error, SwellcastError))
         logging.root.removeHandler(errors)
         if job.name == "retention":
-            gc.collect()
+            _give_back_freed_memory()
         done.cpu_s = time.process_time() - started
         pipe.send(done)
+
+
+def _give_back_freed_memory() -> None:
+    """Before the day's measure. What the allocators keep for later is no leak, and would hide one."""
+    gc.collect()
+    pyarrow.default_memory_pool().release_unused()
+    ctypes.CDLL(None).malloc_trim(0)
 
 
 def _clock_from(start: pd.Timestamp) -> Clock:

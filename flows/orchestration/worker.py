@@ -1,12 +1,13 @@
-"""Prefect's process worker, taught to recover from downtime and from its own death."""
+"""Prefect's process worker, taught to recover from downtime and from its own death or a run's."""
 
 import asyncio
 import logging
 import os
 import sys
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
+from uuid import UUID
 
 from prefect.client.schemas import filters
 from prefect.client.schemas.objects import FlowRun, StateType
@@ -17,6 +18,9 @@ from prefect.workers.process import ProcessWorker
 from flows.orchestration.runs import prefect_client
 
 _log = logging.getLogger("prefect.workers.swellcast")
+_SECOND_TRY = "second-try"
+# Later than this, the next cycle is nearly due.
+_RESTART_WITHIN = timedelta(hours=2)
 
 
 class Worker(ProcessWorker):
@@ -25,6 +29,7 @@ class Worker(ProcessWorker):
     def __init__(self, work_pool_name: str, *arguments: Any, **options: Any) -> None:
         super().__init__(work_pool_name, *arguments, **options)
         self._served_pool, self._has_recovered = work_pool_name, False
+        self._crashed_before: set[UUID] = set()
 
     @classmethod
     def __dispatch_key__(cls) -> str:
@@ -35,21 +40,40 @@ class Worker(ProcessWorker):
         if not self._has_recovered:
             await self._restart_abandoned_runs()
             self._has_recovered = True
+        await self._restart_crashed_runs()
         await self._cancel_superseded_runs()
         return await super().get_and_submit_flow_runs()
 
     async def _restart_abandoned_runs(self) -> None:
         """What a worker of this name was running when it died would otherwise show as running for good."""
         for run in await self._runs_in(StateType.PENDING, StateType.RUNNING):
-            if run.deployment_id and (run.labels or {}).get("prefect.worker.name") == self.name:
+            if self._is_own(run):
                 _log.warning("Run %s lost its worker; starting it again", run.name)
-                await self.client.create_flow_run_from_deployment(
-                    run.deployment_id,
-                    parameters=run.parameters,
-                    job_variables=run.job_variables,
-                    idempotency_key=f"after {run.id}",
-                )
+                await self._start_again(run)
                 await self.client.set_flow_run_state(run.id, Crashed(message="Its worker died."), force=True)
+
+    async def _restart_crashed_runs(self) -> None:
+        """A run whose process alone was killed, as for lack of memory, gets one more try."""
+        lately = datetime.now(UTC) - _RESTART_WITHIN
+        runs = [run for run in await self._runs_in(StateType.CRASHED, since=lately) if self._is_own(run)]
+        for run in runs:
+            if run.id not in self._crashed_before and _SECOND_TRY not in run.tags:
+                await self._start_again(run, _SECOND_TRY)
+        self._crashed_before = {run.id for run in runs}
+
+    def _is_own(self, run: FlowRun) -> bool:
+        return bool(run.deployment_id) and (run.labels or {}).get("prefect.worker.name") == self.name
+
+    async def _start_again(self, run: FlowRun, *tags: str) -> None:
+        """Once, however often it is asked for."""
+        assert run.deployment_id
+        await self.client.create_flow_run_from_deployment(
+            run.deployment_id,
+            parameters=run.parameters,
+            job_variables=run.job_variables,
+            tags=list(tags),
+            idempotency_key=f"after {run.id}",
+        )
 
     async def _cancel_superseded_runs(self) -> None:
         """Of a schedule's overdue runs only the newest is kept: each would do the same work, that of the present."""
@@ -57,9 +81,9 @@ class Worker(ProcessWorker):
             for run in superseded:
                 await self.client.set_flow_run_state(run.id, Cancelled(message="A later run is due."), force=True)
 
-    async def _runs_in(self, *states: StateType) -> list[FlowRun]:
+    async def _runs_in(self, *states: StateType, since: datetime | None = None) -> list[FlowRun]:
         """The pool's runs whose time has come, newest first."""
-        due = filters.FlowRunFilterExpectedStartTime.model_validate({"before_": datetime.now(UTC)})
+        due = filters.FlowRunFilterExpectedStartTime.model_validate({"before_": datetime.now(UTC), "after_": since})
         return await self.client.read_flow_runs(
             work_pool_filter=filters.WorkPoolFilter(name=filters.WorkPoolFilterName(any_=[self._served_pool])),
             flow_run_filter=filters.FlowRunFilter(

@@ -6,7 +6,7 @@ import httpx
 import pytest
 from prefect.client.schemas.filters import DeploymentFilter, DeploymentFilterId
 from prefect.client.schemas.objects import StateType
-from prefect.states import Running, Scheduled
+from prefect.states import Crashed, Running, Scheduled
 
 from flows.orchestration.deployments import CYCLE, deploy
 from flows.orchestration.worker import Worker
@@ -82,3 +82,15 @@ def test_a_worker_takes_up_the_runs_it_lost_and_no_others(client, cycle, request
     assert [run.parameters for run in poll_once(request.node.name, "first")] == [{"sites": ["first"]}]
     assert client.read_flow_run(lost).state_type == StateType.CRASHED
     assert client.read_flow_run(busy).state_type == StateType.RUNNING
+
+
+def test_a_run_whose_process_was_killed_gets_one_more_try(client, cycle, request):
+    def crash(run):
+        client.update_flow_run_labels(run.id, {"prefect.worker.name": "first"})
+        client.set_flow_run_state(run.id, Crashed(), force=True)
+
+    crash(client.create_flow_run_from_deployment(cycle, parameters={"sites": ["a"]}))
+    [again] = poll_once(request.node.name, "first")
+    assert again.parameters == {"sites": ["a"]}
+    crash(again)
+    assert poll_once(request.node.name, "first") == []

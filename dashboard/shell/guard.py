@@ -80,15 +80,12 @@ def guarded(entry: Entry) -> None:
 
 
 def _credit(sites: Sequence[Site]) -> str:
-    real = [site for site in sites if not site.simulated]
-    simulated = NOT_FOR_SIMULATED.replace("ECMWF", "[ECMWF](https://www.ecmwf.int)") if len(real) < len(sites) else ""
-    if sites and not real:
-        return simulated
-    credits = credits_for(site.source for site in real)
+    credits = credits_for(site.source for site in sites)
     links = [re.sub(r"(.+) \((?:https://)?(\S+\.\S+)\)", r"[\1](https://\2)", credit) for credit in credits]
     buoys = f"Buoy data: {'; '.join(links)}. " if links else ""
-    notice = ECMWF_NOTICE.replace("www.ecmwf.int", "[www.ecmwf.int](https://www.ecmwf.int)")
-    return f"{buoys}{notice} NOAA's GFS-Wave is used where it is switched on. {simulated}".rstrip()
+    notice = ECMWF_NOTICE.replace("(ECMWF)", "([ECMWF](https://www.ecmwf.int))")
+    simulated = f" {NOT_FOR_SIMULATED}" if any(site.simulated for site in sites) else ""
+    return f"{buoys}{notice} NOAA's GFS-Wave is used where it is switched on.{simulated}"
 
 
 def _labels(user: User, zone: str, *, simulated: bool) -> None:

@@ -220,7 +220,7 @@ def test_add_a_site_of_another_feed_or_of_a_position_alone(engine, issue, visit,
     assert ECMWF_NOTICE in re.sub(r"\[(.*?)\]\(.*?\)", r"\1", credit)
     with engine.begin() as connection:
         connection.exec_driver_sql("UPDATE sites SET simulated = true")
-    assert app.run().caption[-1].value.startswith("Simulated sites use no data from")
+    assert app.run().caption[-1].value.endswith("Simulated sites use no data from ECMWF or any other provider.")
 
 
 def test_set_and_clear_a_sites_neighbours(engine, issue, visit, admin):

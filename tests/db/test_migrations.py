@@ -36,7 +36,7 @@ def test_migrations_build_the_declared_schema(engine):
 
 
 def test_the_manual_lists_every_table(pytestconfig):
-    manual = (pytestconfig.rootpath / "docs" / "database.md").read_text()
+    manual = (pytestconfig.rootpath / "docs/reference/database.md").read_text()
     assert [table for table in metadata.tables if f"`{table}`" not in manual] == []
 
 

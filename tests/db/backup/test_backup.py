@@ -158,7 +158,7 @@ def test_a_restore_that_fails_leaves_nothing_and_can_be_repeated(settings, small
 def test_a_backup_of_an_older_schema_is_migrated(settings, small, tmp_path):
     with open_backup(small) as (_, manifest):
         [table] = [table.model_dump() for table in manifest.tables if table.name == "sites"]
-    kept = [name not in ("source", "station") for name in table["columns"]]
+    kept = [name not in ("source", "station", "zone_given", "market") for name in table["columns"]]
     table["columns"] = list(compress(table["columns"], kept))
 
     def without_later_columns(row):

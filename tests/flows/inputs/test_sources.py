@@ -121,7 +121,8 @@ def test_sites_of_several_feeds_are_added_at_once_and_listed(server, world, monk
     for arguments in ("cdip:67 ndbc:demo1 spotter:spot-1", "cdip:067", "99999 --at 1,2", "bay --at 3,4"):
         CliRunner().invoke(app, ["site", "add", *arguments.split(), "--no-backfill"], catch_exceptions=False)
     listed = [line.split(",") for line in CliRunner().invoke(app, ["site", "list"]).stdout.splitlines()]
-    assert [(row[0], *row[-2:]) for row in listed] == [
+    place = listed[0].index("source")
+    assert [(row[0], *row[place : place + 2]) for row in listed] == [
         ("key", "source", "station"),
         ("99999", "ndbc", "99999"),
         ("bay", "", ""),

@@ -1,5 +1,6 @@
 """Sites of every source, from being added to their forecast."""
 
+import csv
 from datetime import timedelta
 
 import pandas as pd
@@ -120,7 +121,7 @@ def test_sites_of_several_feeds_are_added_at_once_and_listed(server, world, monk
     server.datasets["wave_agg"], server.spotters["SPOT-1"] = (CDIP_VARIABLES, cdip_rows("067", rows)), rows
     for arguments in ("cdip:67 ndbc:demo1 spotter:spot-1", "cdip:067", "99999 --at 1,2", "bay --at 3,4"):
         CliRunner().invoke(app, ["site", "add", *arguments.split(), "--no-backfill"], catch_exceptions=False)
-    listed = [line.split(",") for line in CliRunner().invoke(app, ["site", "list"]).stdout.splitlines()]
+    listed = list(csv.reader(CliRunner().invoke(app, ["site", "list"]).stdout.splitlines()))
     place = listed[0].index("source")
     assert [(row[0], *row[place : place + 2]) for row in listed] == [
         ("key", "source", "station"),

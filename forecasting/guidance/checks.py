@@ -25,6 +25,7 @@ _USUAL_SPAN_H = 10 * 24
 _LEAST_USUAL_RUNS = 3
 _MODEL_LIMITS, _BUOY_LIMITS = (0.6, 1.1), (1.0, 2.3)
 _MODEL_SPAN_H = 48
+_BUOY = "the buoy"
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,8 @@ def _check_source(grid: RunGrid, references: list[_Reference]) -> Verdicts:
             departures = _departures(grid, references, accepted, site, run)
             if confirmed[site] and departs[:, site].any():
                 worst = int(departs[:, site].argmax())
-                reason = _unexplained_change(names[worst], level[worst, site], departures)
+                later = differences[worst, site, overlap[worst, site] & _later_days(grid.steps_h)]
+                reason = _unexplained_change(names[worst], level[worst, site], later, departures)
             else:
                 reason = _contradicted(departures)
             if reason:
@@ -106,10 +108,14 @@ def _level_step(ratios: Floats, shares: Floats, steps_h: Hours) -> Floats:
     """
     change = np.vecdot(shares, ratios)
     scatter = np.vecdot(shares, np.abs(ratios - change[..., None]))
-    later = (shares > 0) & (steps_h >= 24) & (steps_h <= 72)
+    later = (shares > 0) & _later_days(steps_h)
     lasting = np.vecdot(later, ratios) / np.maximum(later.sum(axis=-1), 24 // (steps_h[1] - steps_h[0]))
     units = np.minimum(np.abs(change), 1.2 * np.sign(change) * lasting) / (0.018 + 0.3 * scatter)
     return np.nan_to_num(change * np.clip(units - 2.8, 0, 1))
+
+
+def _later_days(steps_h: Hours) -> NDArray[np.bool_]:
+    return (steps_h >= 24) & (steps_h <= 72)
 
 
 def _spikes(grid: RunGrid) -> dict[tuple[int, int], str]:
@@ -139,12 +145,20 @@ def _departures(
     return departures
 
 
-def _unexplained_change(name: str, level: float, departures: list[tuple[str, float, float]]) -> str:
-    """A storm that the earlier runs missed is seen by the buoy or by another model too."""
-    if name == "hs" and any(abs(departure) < abs(level) / 3 for _, departure, _ in departures):
+def _unexplained_change(name: str, level: float, later: Floats, departures: list[tuple[str, float, float]]) -> str:
+    """A storm that the earlier runs missed is seen by the buoy or by another model too.
+
+    Models can share a fault, though. So where the change lasts through the `later` days, as one of units would, the
+    models that show it must outnumber the references that deny it.
+    """
+    showing = [each for each, departure, _ in departures if name == "hs" and abs(departure) < abs(level) / 3]
+    lasts = abs(level) > _LEVEL_LIMIT and len(later) and np.mean(later) / level > 2 / 3
+    denying = [each for each, departure, _ in departures if lasts and departure / level > 2 / 3]
+    if _BUOY in showing or len(showing) > len(denying):
         return ""
     how = f"is {np.exp(level):.2f} times that" if abs(level) > _LEVEL_LIMIT else "takes another course than that"
-    return f"{name} {how} of the run before, and neither the buoy nor another model bears it out"
+    why = f"it is denied by {' and '.join(denying)}" if showing else "neither the buoy nor another model bears it out"
+    return f"{name} {how} of the run before, and {why}"
 
 
 def _contradicted(departures: list[tuple[str, float, float]]) -> str:
@@ -172,7 +186,7 @@ def _buoy(grid: RunGrid, buoy: Callable[[int, Hours], Floats], delay_h: int) -> 
         hours = grid.run_hours[run] + np.arange(delay_h + 1)
         return _log_ratio(_heights(grid, site, run, hours), buoy(site, hours))
 
-    return _Reference("the buoy", ratio, _BUOY_LIMITS)
+    return _Reference(_BUOY, ratio, _BUOY_LIMITS)
 
 
 def _heights(grid: RunGrid, site: int, run: int, hours: Hours) -> Floats:

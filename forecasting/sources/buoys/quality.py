@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.typing import Rolling
 
 from forecasting.physics import GRAVITY_M_S2
 from forecasting.sources.buoys.report_frame import REPEAT_S, is_rounded, seconds_of
@@ -52,8 +53,8 @@ _GALE_MS = 14.0
 _GALE_RISE = 1.6
 # A step about as large as from metres to feet, 3.28, from a sea that is more than its own rounding.
 _FEET_STEP, _FEET_FROM_M, _FEET_WITHIN_S = (2.7, 4.0), 0.5, 3 * _HOUR_S
-# After this it is the buoy's new level. Twice this must fit in QC_LOOKBACK.
-_FEET_FOR_S = 3 * 24 * _HOUR_S
+# After the first it is the buoy's new level. Twice the first, and the second, must fit in QC_LOOKBACK.
+_FEET_FOR_S, _LEVEL_WINDOW_S = 3 * 24 * _HOUR_S, 12 * _HOUR_S
 # Hs over the wave length at the period. Waves break at 1/7.
 _MAX_STEEPNESS = 1 / 6
 
@@ -182,13 +183,18 @@ def _in_feet(times: Seconds, hs: Floats, periods: Floats) -> Mask:
         return times - np.maximum.accumulate(np.where(events, times, times[:1] - 2 * _FEET_FOR_S))
 
     rises = (ratio > _FEET_STEP[0]) & (ratio < _FEET_STEP[1]) & (hs / ratio >= _FEET_FROM_M) & (gap <= _FEET_WITHIN_S)
-    # The return from a fault that read low is a rise too.
-    began = since(rises & same_period & (since(falls) > _FEET_FOR_S))
+    # The return from a fault that read low is a rise too. The fall after a spike starts no such fault.
+    reads_low = falls & (hs < 0.5 * _recent(times, hs, _LEVEL_WINDOW_S).median().to_numpy())
+    began = since(rises & same_period & (since(reads_low) > _FEET_FOR_S))
     return np.asarray(began < np.minimum(since(falls | (gap > _MAX_GAP_S)), _FEET_FOR_S))
 
 
 def _outliers(times: Seconds, hs: Floats, spike: Mask, gale: Mask) -> Mask:
     """Far above all of the last five days, with no gale to explain it. This also sees across a gap."""
-    accepted = pd.Series(np.where(spike, np.nan, hs), index=times.astype("datetime64[s]"))
-    highest = accepted.rolling(pd.Timedelta(seconds=_OUTLIER_WINDOW_S), closed="left").max().to_numpy()
+    highest = _recent(times, np.where(spike, np.nan, hs), _OUTLIER_WINDOW_S).max().to_numpy()
     return np.asarray((hs > 2 * highest + 5) & ~gale)
+
+
+def _recent(times: Seconds, values: Floats, span_s: int) -> "Rolling[pd.Series[float]]":
+    """The values before each one."""
+    return pd.Series(values, index=times.astype("datetime64[s]")).rolling(pd.Timedelta(seconds=span_s), closed="left")

@@ -55,6 +55,17 @@ def test_a_storm_that_earlier_runs_missed_passes_if_another_sees_it(witness):
         assert not rejected(runs, scaled(OTHER, 2.2, 20, 99), hourly=HOURLY[:1].assign(time=day(39)))
 
 
+@pytest.mark.parametrize("denier", ["the buoy", "aifs"])
+def test_two_models_that_turn_to_feet_together_do_not_bear_each_other_out(denier):
+    in_feet = [scaled(RUNS, 3.28, 20, 21), scaled(OTHER, 3.28, 20, 21)]
+    if denier == "aifs":
+        found = rejected(*in_feet, runs_of(HOURLY, "aifs", seed=2), hourly=HOURLY[:1].assign(time=day(39)))
+    else:
+        found = rejected(*in_feet)
+    assert set(found) == {(source, day(number)) for source in ("ecmwf", "gfs") for number in (20, 20.5, 21)}
+    assert all(reason.endswith(f"denied by {denier}") for reason in found.values())
+
+
 def test_a_feed_that_stays_wrong_stays_rejected_when_no_good_run_overlaps_it():
     found = rejected(scaled(RUNS, 0.1, 15, 22), OTHER)
     assert set(found) == {("ecmwf", day(number)) for number in np.arange(15, 22.5, 0.5)}
@@ -93,8 +104,9 @@ def test_directions_are_interpolated_across_north():
     ("buoy", "files"),
     [("tweed_heads", "gold_coast_*"), ("rio_grande", "rio_grande_guidance*"), ("vitoria", "vitoria_guidance*")],
 )
-def test_under_one_real_run_in_200_is_rejected(data, buoy, files):
+def test_no_real_run_is_rejected(data, buoy, files):
     runs = pd.concat(pd.read_csv(each, parse_dates=["run_time", "valid_time"]) for each in data.glob(f"guided/{files}"))
     hourly = read_site_record([data / f"guided/{buoy}_buoy.csv"], runs["run_time"].max()).hourly
     known = Known.from_frames(["a"], hourly.assign(site="a"), runs.assign(site="a"), runs["valid_time"].max())
-    assert len(known.rejected_runs()) < 0.005 * runs["run_time"].nunique()
+    assert runs["run_time"].nunique() > 100
+    assert known.rejected_runs().empty

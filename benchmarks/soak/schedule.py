@@ -75,16 +75,23 @@ def jobs_of(day: int) -> list[tuple[pd.Timestamp, str]]:
 
 
 def draw_faults(rng: random.Random, days: int) -> list[Fault]:
-    """Each source has each of its faults once, in an order of its own. Once, all sources are out together."""
+    """Each source has each of its faults once, in an order of its own. Once, all sources are out together.
+
+    That would hide a fault, so one that meets it lasts longer by as much.
+    """
     hours = days * 24 - _QUIET_END_H
     blackout = START + round(rng.uniform(0.4, 0.8) * hours) * HOUR
-    faults = [Fault(source, "outage", blackout, blackout + days * HOUR) for source in FAULTS]
+    restored = blackout + days * HOUR
+    faults = [Fault(source, "outage", blackout, restored) for source in FAULTS]
     for source, kinds in FAULTS.items():
         slot_h = hours / len(kinds)
         for number, kind in enumerate(rng.sample(kinds, len(kinds))):
             length_h = min(rng.uniform(12, 36), slot_h)
             start = (START + (number * slot_h + rng.uniform(0, slot_h - length_h)) * HOUR).floor("min")
-            faults.append(Fault(source, kind, start, start + round(length_h) * HOUR))
+            end = start + round(length_h) * HOUR
+            if start < restored and end > blackout:
+                end += restored - max(start, blackout)
+            faults.append(Fault(source, kind, start, end))
     return faults
 
 

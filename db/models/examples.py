@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 
+import psycopg
 from sqlalchemy import Connection, delete, func, select
 
 from db.schema import training_examples
@@ -21,8 +22,7 @@ def store_examples(
     now: datetime,
 ) -> None:
     """Replaces the site's."""
-    session = connection.connection.driver_connection
-    assert session is not None
+    session = _unpooled_session(connection)
     connection.execute(delete(training_examples).filter_by(site_id=site.id))
     query = """
         INSERT INTO training_examples (site_id, variable, data_digest, issue_time, prepared_at, examples)
@@ -40,12 +40,19 @@ def examples_prepared_at(connection: Connection, site: Site, data_digest: str, i
 
 def read_examples(connection: Connection, site: Site) -> Iterator[bytes]:
     """One variable's at a time. In binary: as text, every byte would travel as two."""
-    session = connection.connection.driver_connection
-    assert session is not None
+    session = _unpooled_session(connection)
     query = "SELECT examples FROM training_examples WHERE site_id = %s AND variable = %s"
     for variable in Variable:
         for [blob] in session.execute(query, (site.id, variable.value), binary=True):
             yield blob
+
+
+def _unpooled_session(connection: Connection) -> psycopg.Connection:
+    """The pool will replace it, as libpq never shrinks the buffers that megabytes of examples have filled."""
+    session: psycopg.Connection | None = connection.connection.driver_connection
+    assert session is not None
+    connection.connection.invalidate(soft=True)
+    return session
 
 
 def drop_examples(connection: Connection, before: datetime | None = None) -> None:

@@ -1,7 +1,7 @@
 """The trader's file: one function for the command line, the API and the dashboard."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property, partial
 from typing import Any
@@ -31,18 +31,28 @@ from forecasting.sources.buoys.feeds.catalogue import credits_for
 _STAMP = "%Y%m%dT%H%MZ"
 
 
+class _LazyFrame:
+    """A field that may be given as plain columns, which become a data frame only when it is read."""
+
+    def __set__(self, export: "Export", table: pd.DataFrame | Columns) -> None:
+        columns = {str(name): column_of(each) if isinstance(each, pd.Series) else each for name, each in table.items()}
+        vars(export).update(_columns=columns, _frame=table if isinstance(table, pd.DataFrame) else None)
+
+    def __get__(self, export: "Export", owner: type) -> pd.DataFrame:
+        if export is None:
+            raise AttributeError("the field has no default")
+        if vars(export)["_frame"] is None:
+            vars(export)["_frame"] = to_frame(export._columns)
+        frame: pd.DataFrame = vars(export)["_frame"]
+        return frame
+
+
+@dataclass(frozen=True)
 class Export:
-    """A file's rows. They become a data frame only when `table` is asked for."""
-
-    def __init__(self, request: ExportRequest, table: pd.DataFrame | Columns, buoy_credits: Sequence[str] = ()) -> None:
-        self.request, self.buoy_credits = request, tuple(buoy_credits)
-        self._columns: dict[str, Any] = {
-            str(name): column_of(each) if isinstance(each, pd.Series) else each for name, each in table.items()
-        }
-
-    @cached_property
-    def table(self) -> pd.DataFrame:
-        return to_frame(self._columns)
+    request: ExportRequest
+    table: _LazyFrame = _LazyFrame()
+    buoy_credits: Sequence[str] = ()
+    _columns: dict[str, Any] = field(init=False, repr=False, compare=False)
 
     @property
     def issues(self) -> frozenset[tuple[datetime, int]]:

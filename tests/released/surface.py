@@ -4,6 +4,7 @@ In a checkout of release 0.1.0 (commit d7852d7), `PYTHONPATH=. python path/to/su
 """
 
 import ast
+import dataclasses
 import inspect
 import sys
 from importlib import import_module
@@ -13,6 +14,7 @@ from typer.main import get_command
 
 # These were renamed for the field's words. Callers pass them by position.
 RENAMED = {"course", "situation", "lesson", "lessons", "contested", "rivals"}
+SPECIAL_METHODS = ("__eq__", "__lt__", "__len__", "__iter__", "__getitem__", "__call__", "__enter__", "__add__")
 
 
 def parameters(thing):
@@ -60,6 +62,25 @@ def names():
                     yield f" {name}.{member}{signature(value) if inspect.isroutine(value) else ''}"
 
 
+def conventions(thing):
+    """What a class can do beyond its named members."""
+    is_dataclass, is_tuple = dataclasses.is_dataclass(thing), issubclass(thing, tuple)
+    words = {"dataclass": is_dataclass, "tuple": is_tuple, "hash": thing.__hash__ is not None}
+    words |= {name: getattr(thing, name, None) is not getattr(object, name, None) for name in SPECIAL_METHODS}
+    fields = [each.name for each in dataclasses.fields(thing)] if is_dataclass else getattr(thing, "_fields", ())
+    return [*(word for word, has in words.items() if has), *(f".{name}" for name in fields if name not in RENAMED)]
+
+
+def classes():
+    for line in names():
+        if not line.startswith(" "):
+            module = import_module(line)
+            continue
+        thing = getattr(module, line.strip().partition("(")[0], None)
+        if inspect.isclass(thing) and thing.__module__ == module.__name__:
+            yield " ".join([f"{module.__name__}:{thing.__name__}", *conventions(thing)])
+
+
 def commands(command, path="swellcast"):
     yield f"{path}: {' '.join((command.help or '').split())}"
     arguments = [each for each in command.params if each.param_type_name == "argument"]
@@ -90,4 +111,5 @@ def interfaces(app):
 
 if __name__ == "__main__":
     Path(sys.argv[1], "names.txt").write_text("\n".join(names()) + "\n")
+    Path(sys.argv[1], "classes.txt").write_text("\n".join(classes()) + "\n")
     Path(sys.argv[1], "interfaces.txt").write_text("\n".join(interfaces(import_module("cli.main").app)) + "\n")

@@ -11,7 +11,7 @@ import pytest
 
 from forecasting.released_paths import MOVED
 from swellcast.cli.main import app
-from tests.released.surface import interfaces
+from tests.released.surface import conventions, interfaces
 
 HERE = Path(__file__).parent
 ROOT, STORED = HERE.parents[1], HERE / "stored" / "0.1.0"
@@ -69,6 +69,16 @@ def test_a_changed_signature_is_noticed(changed):
     check_calls(lambda a, b, c=0, new=0: 0, ["a", "b", "c="])
     with pytest.raises(TypeError):
         check_calls(changed, ["a", "b", "c="])
+
+
+def test_classes_can_still_be_compared_replaced_and_unpacked():
+    faults = []
+    for line in (STORED / "classes.txt").read_text().splitlines():
+        place, *released = line.split()
+        path, name = place.split(":")
+        if lost := set(released) - set(conventions(getattr(import_module(path), name))):
+            faults += [f"{place} has lost {sorted(lost)}"] * (place not in MADE_BY_FIT)
+    assert not faults, "\n".join(faults)
 
 
 def test_commands_flags_settings_pages_and_routes_remain():

@@ -1,6 +1,8 @@
 """Scenarios of a farm's or a portfolio's output."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -24,27 +26,30 @@ def every_hour(by_lead: Floats) -> Floats:
     return by_lead[..., _BEFORE] + _WEIGHT * (by_lead[..., _AFTER] - by_lead[..., _BEFORE])
 
 
+@dataclass(frozen=True)
 class PowerPaths:
-    """By scenario and hour of the horizon: the mean power in that hour, and whether a storm stops any farm.
+    """By scenario and LEADS_H: the mean power in the hour ending at the lead, and whether a storm stops any farm.
 
-    Given by LEADS_H, power is linear between leads, and an hour takes the shut-down of the lead after it.
+    It may be made from every hour of the horizon instead, and then keeps those. Otherwise power is linear between
+    leads, and an hour takes the shut-down of the lead after it.
     """
 
-    def __init__(self, mw: Floats, shut_down: NDArray[np.bool_], capacity_mw: float) -> None:
-        is_hourly = mw.shape[-1] == HORIZON_H
-        self._hourly = mw if is_hourly else every_hour(mw)
-        self.hourly_shut_down = shut_down if is_hourly else shut_down[:, _AFTER]
-        self.capacity_mw = capacity_mw
+    mw: Floats
+    shut_down: NDArray[np.bool_]
+    capacity_mw: float
 
-    @property
-    def mw(self) -> Floats:
-        """By scenario and LEADS_H."""
-        return self._hourly[:, LEADS_H - 1]
+    def __post_init__(self) -> None:
+        for name, hourly in (("mw", "_hourly"), ("shut_down", "hourly_shut_down")):
+            if (given := getattr(self, name)).shape[-1] == HORIZON_H:
+                vars(self).update({hourly: given, name: given[:, LEADS_H - 1]})
 
-    @property
-    def shut_down(self) -> NDArray[np.bool_]:
-        """By scenario and LEADS_H."""
-        return self.hourly_shut_down[:, LEADS_H - 1]
+    @cached_property
+    def _hourly(self) -> Floats:
+        return every_hour(self.mw)
+
+    @cached_property
+    def hourly_shut_down(self) -> NDArray[np.bool_]:
+        return self.shut_down[:, _AFTER]
 
     def hourly(self) -> Floats:
         return self._hourly

@@ -1,5 +1,6 @@
 import io
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -227,3 +228,10 @@ def test_outcomes_are_those_known_by_then(settings, fleet, publish, ask, tmp_pat
         assert netcdf["observed"].units == "MW h"
     with pytest.raises(NoForecastError):
         ask("fleet", variable="energy", known_at="2020-10-26", **issues)
+
+
+def test_an_export_with_another_table_writes_that_table(engine, publish):
+    publish("2026-10-24T06Z")
+    with engine.connect() as connection:
+        made = export(connection, ExportRequest.parse(target="bank"))
+    assert replace(made, table=made.table.head(3)).content.splitlines() == made.content.splitlines()[:4]

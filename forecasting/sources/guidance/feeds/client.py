@@ -39,7 +39,7 @@ class FetchedRun:
     failures: tuple[str, ...] = ()
 
 
-@dataclass
+@dataclass(eq=False)
 class WaveFeed:
     model: WaveModel
     roots: Sequence[str]

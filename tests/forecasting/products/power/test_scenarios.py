@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -48,6 +50,12 @@ def test_energy_ramps_and_shut_downs_in_a_window():
     np.testing.assert_allclose(risk.energy_mwh(paths, 48, 72), [sum(range(49, 73)) / 12, 0])
     for chance in (risk.ramp_chance, risk.shut_down_chance):
         assert (chance(paths, 0, 30), chance(paths, 24, 31)) == (0, 0.5)
+
+
+def test_replaced_paths_follow_their_new_values():
+    hourly = np.arange(1.0, LEADS_H[-1] + 1)[None]
+    paths = PowerPaths(hourly, hourly < 0, 500)
+    np.testing.assert_allclose(replace(paths, mw=2 * paths.mw).hourly(), 2 * hourly)
 
 
 @settings(max_examples=20, derandomize=True, deadline=None)

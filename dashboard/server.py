@@ -1,5 +1,6 @@
 """The web application. Pages, login and API share one port through `st.App`."""
 
+import ctypes
 import gc
 import socket
 from pathlib import Path
@@ -38,6 +39,8 @@ _OPTIONS = {
     "theme.dark.primaryColor": "#2f9ccb",
     "theme.dark.linkColor": "#6cc3ea",
 }
+# By their numbers in glibc's malloc.h: M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX.
+_MALLOC_OPTIONS = {-1: 32 * 2**20, -3: 16 * 2**20, -8: 2}
 
 
 def routes(files: Files | None = None) -> list[BaseRoute]:
@@ -46,6 +49,7 @@ def routes(files: Files | None = None) -> list[BaseRoute]:
 
 
 def serve(listener: socket.socket, settings: DashboardSettings) -> None:
+    _reuse_freed_memory()
     host, port = listener.getsockname()[:2]
     # The public `App.run` takes no open socket. pyproject.toml bounds Streamlit's version for this call.
     load_config_options({**_OPTIONS, "server.address": host, "server.port": port})
@@ -57,3 +61,10 @@ def serve(listener: socket.socket, settings: DashboardSettings) -> None:
         # What is imported stays for good, so the collector need not hold up requests to look through it.
         gc.freeze()
         uvicorn.Server(uvicorn.Config(app, access_log=False, timeout_graceful_shutdown=3)).run([listener])
+
+
+def _reuse_freed_memory() -> None:
+    """Else an export's arrays are mapped anew each time, a third of its cost, and each thread keeps its own peak."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        for option, value in _MALLOC_OPTIONS.items():
+            mallopt(option, value)

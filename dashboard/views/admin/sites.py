@@ -1,7 +1,5 @@
 """Which places do we forecast for, and what stands there?"""
 
-from zoneinfo import available_timezones
-
 import streamlit as st
 
 from dashboard.forms.changes import change, confirmed, done, refusals, show_outcome
@@ -13,6 +11,7 @@ from dashboard.views.admin.farms import edit_farm, edit_portfolios
 from db.power.farms import farm_versions, read_farms
 from db.sites.neighbours import neighbours_of, set_neighbours
 from db.sites.registry import Site, add_site, list_sites, retire_site
+from forecasting.products.trading.markets import known_zones
 
 
 def show(page: Page) -> None:
@@ -36,7 +35,7 @@ def show(page: Page) -> None:
     else:
         st.info("There are no sites yet. Add the first one below.")
     adding, changing, portfolios = st.tabs(["Add a site", "Change a site or its farm", "Portfolios"])
-    zones = ["UTC", *sorted(available_timezones() - {"UTC"})]
+    zones = ["UTC", *sorted(known_zones() - {"UTC"})]
     with adding:
         add_a_site(page, zones)
     with changing:

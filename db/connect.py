@@ -1,12 +1,16 @@
 """The one way into the database."""
 
 import atexit
+import math
+import select
 import threading
+import time
 from pathlib import Path
 from typing import Any
 
 import psycopg
 from sqlalchemy import Engine, create_engine, event, make_url, text
+from sqlalchemy.exc import InvalidatePoolError
 
 from db.embedded import EmbeddedPostgres
 from db.migrate import migrate
@@ -15,6 +19,7 @@ from forecasting.errors import SwellcastError
 
 _open: dict[str | Path, tuple[Engine, EmbeddedPostgres | None]] = {}
 _opening = threading.Lock()
+_TRUSTED_IDLE_S = 1
 
 
 class DatabaseUnavailableError(SwellcastError):
@@ -57,7 +62,7 @@ def _close(engine: Engine, server: EmbeddedPostgres | None) -> None:
 
 def unmigrated_engine(target: EmbeddedPostgres | str) -> Engine:
     url = make_url(target if isinstance(target, str) else "postgresql://").set(drivername="postgresql+psycopg")
-    engine = create_engine(url, pool_pre_ping=True, hide_parameters=True)
+    engine = create_engine(url, hide_parameters=True)
 
     @event.listens_for(engine, "do_connect")
     def open_session(dialect: Any, record: Any, arguments: list[Any], options: dict[str, Any]) -> psycopg.Connection:
@@ -76,7 +81,27 @@ def unmigrated_engine(target: EmbeddedPostgres | str) -> Engine:
             raise DatabaseUnavailableError(f"cannot connect to the database: {cause}") from None
         return session
 
+    @event.listens_for(engine, "checkin")
+    def note_use(session: psycopg.Connection | None, record: Any) -> None:
+        record.info["used_at"] = time.monotonic()
+
+    @event.listens_for(engine, "checkout")
+    def check_session(session: psycopg.Connection, record: Any, proxy: Any) -> None:
+        """A ping costs a round trip, which a session is spared if it was just used and has not been hung up on."""
+        idle_s = time.monotonic() - record.info.get("used_at", math.inf)
+        try:
+            if idle_s > _TRUSTED_IDLE_S or _has_input(session):
+                engine.dialect.do_ping(session)
+        except psycopg.Error as error:
+            raise InvalidatePoolError from error
+
     return engine
+
+
+def _has_input(session: psycopg.Connection) -> bool:
+    poll = select.poll()
+    poll.register(session, select.POLLIN)
+    return bool(poll.poll(0))
 
 
 _IDENTITY = text("SELECT current_database(), extract(epoch FROM pg_postmaster_start_time())")

@@ -44,11 +44,6 @@ class PowerQuantiles:
         """The chance of the threshold or more."""
         return np.asarray((self.values >= np.asarray(threshold)[..., None]).mean(axis=-1))
 
-    def cdf(self, observed: ArrayLike) -> Floats:
-        """Values that tie with the outcome count half."""
-        outcome = np.asarray(observed)[..., None]
-        return np.asarray(((self.values < outcome).mean(axis=-1) + (self.values <= outcome).mean(axis=-1)) / 2)
-
     def covers(self, observed: Floats, share: float) -> Floats:
         """1 where the central interval holds the outcome. A plant often stands still, so a bound counts as inside."""
         low, high = np.moveaxis(self.quantile([(1 - share) / 2, (1 + share) / 2]), -1, 0)

@@ -43,6 +43,7 @@ def feed_states(connection: Connection, sites: Sequence[Site], feed: str | None 
 
 
 def buoy_feed_of(site: Site) -> str:
+    """A site without a source keeps the name that monitors know its reports by."""
     return site.source or Feed.NDBC.value
 
 

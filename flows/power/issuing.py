@@ -11,7 +11,7 @@ import pandas as pd
 from sqlalchemy import Connection, Engine
 
 from db.forecasts.power import Members, power_header, store_power
-from db.forecasts.waves import NewForecast, last_revisions, latest_forecast
+from db.forecasts.waves import NewForecast, last_revisions, latest_rows
 from db.locks import Lock, lock
 from db.lost_connection import logging_faults, try_transaction
 from db.power.farms import farm_versions
@@ -98,10 +98,11 @@ def issue_portfolio(
     for site in portfolio.sites:
         if member := members[site.key]:
             which: dict[str, Any] = {"issue_time": issue_time, "revision": member["revision"]}
-            sea = [each for v in SEA if (each := latest_forecast(connection, site, v, **which))]
+            sea = [each for v in SEA if (each := latest_rows(connection, site, v, **which))]
             sites.append(site)
-            versions[site.id], seas[site.id] = member["farm"], [each.distribution for each in sea]
-            by_known_at[sea[0].known_at].append(site)
+            versions[site.id] = member["farm"]
+            seas[site.id] = [Distribution.from_quantiles(rows[:, 2:]) for _, rows in sea]
+            by_known_at[sea[0][0]["known_at"]].append(site)
     if not sites:
         return
     # Each member as its own forecast knew it.

@@ -11,9 +11,10 @@ import argparse
 import os
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 import psutil
@@ -24,9 +25,11 @@ from db import schema
 from db.connect import connect, disconnect
 from db.embedded import EmbeddedPostgres
 from db.inputs.known import load_known
+from db.models.examples import read_examples
 from db.models.networks import KEPT_CHALLENGERS, KEPT_FLEET_CHAMPIONS, longest_waiting_first
 from db.sites.registry import Site, add_site, sites_in_service
 from flows.inputs.importing import store_history
+from flows.models import fleet_training
 from flows.models.promotion import TrainingOptions
 from flows.models.training import run_training
 from forecasting.known import Known
@@ -84,13 +87,21 @@ def timed_night(settings: Settings) -> dict[str, float]:
     connect(settings)
     server = psutil.Process(EmbeddedPostgres(settings.home).pid())
     wall, own, servers = time.perf_counter(), time.process_time(), cpu_s(server)
-    with watching(server) as peaks:
+    examples_mb = []
+
+    def read_and_count(connection: Connection, site: Site) -> Iterator[bytes]:
+        for blob in read_examples(connection, site):
+            examples_mb.append(len(blob) / 1e6)
+            yield blob
+
+    with watching(server) as peaks, patch.object(fleet_training, "read_examples", read_and_count):
         result = run_training(settings, TrainingOptions(clock=lambda: NOW))
     figures = {
         "wall, s": time.perf_counter() - wall,
         "CPU with Postgres, s": time.process_time() - own + cpu_s(server) - servers,
         "peak with Postgres, MB": sum(peaks.values()),
         "  Postgres alone, MB": peaks["server"],
+        "examples in Postgres, MB": sum(examples_mb),
     }
     disconnect()
     if result.failed_sites or not set(result.fleets.values()) <= {"promoted", "refused"}:

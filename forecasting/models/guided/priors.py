@@ -1,7 +1,7 @@
 """What other sites have taught: the coefficients that a new site, or a new wave model, starts from.
 
-`benchmarks/guidance_priors.py` prints these. They were fitted on two Brazilian buoys up to November 2016, which is
-before every test period in docs/methods/skill.md that they bear on.
+`benchmarks/guidance_priors.py` fits these again, to within 0.01. They were fitted on two Brazilian buoys up to November
+2016, which is before every test period in docs/methods/skill.md that they bear on.
 """
 
 from collections.abc import Mapping, Sequence

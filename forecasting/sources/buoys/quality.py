@@ -53,8 +53,8 @@ _GALE_MS = 14.0
 _GALE_RISE = 1.6
 # A step about as large as from metres to feet, 3.28, from a sea that is more than its own rounding.
 _FEET_STEP, _FEET_FROM_M, _FEET_WITHIN_S = (2.7, 4.0), 0.5, 3 * _HOUR_S
-# After the first it is the buoy's new level. Twice the first, and the second, must fit in QC_LOOKBACK.
-_FEET_FOR_S, _LEVEL_WINDOW_S = 3 * 24 * _HOUR_S, 12 * _HOUR_S
+# After this it is the buoy's new level. Twice this and _MAX_GAP_S must fit in QC_LOOKBACK.
+_FEET_FOR_S = 3 * 24 * _HOUR_S
 # Hs over the wave length at the period. Waves break at 1/7.
 _MAX_STEEPNESS = 1 / 6
 
@@ -183,8 +183,8 @@ def _in_feet(times: Seconds, hs: Floats, periods: Floats) -> Mask:
         return times - np.maximum.accumulate(np.where(events, times, times[:1] - 2 * _FEET_FOR_S))
 
     rises = (ratio > _FEET_STEP[0]) & (ratio < _FEET_STEP[1]) & (hs / ratio >= _FEET_FROM_M) & (gap <= _FEET_WITHIN_S)
-    # The return from a fault that read low is a rise too. The fall after a spike starts no such fault.
-    reads_low = falls & (hs < 0.5 * _recent(times, hs, _LEVEL_WINDOW_S).median().to_numpy())
+    # The return from a fault that read low is a rise too. The fall after a spike is only to the usual level.
+    reads_low = falls & (hs < 0.75 * _recent(times, hs, _MAX_GAP_S).min().to_numpy())
     began = since(rises & same_period & (since(reads_low) > _FEET_FOR_S))
     return np.asarray(began < np.minimum(since(falls | (gap > _MAX_GAP_S)), _FEET_FOR_S))
 

@@ -62,6 +62,7 @@ def test_a_buoy_that_turns_to_feet_is_not_believed_until_it_turns_back():
     # A real rise brings another period, and the end of a low fault is no new unit.
     assert max(refused(np.where(hours >= 10, 3.28, 1), apd=np.where(hours >= 10, 8, 6) + metres / 10)) < 12
     assert max(refused(np.where((hours >= 10) & (hours < 40), 0.33, 1))) < 42
+    assert max(refused(np.select([hours == 20, hours < 19], [0.4, 0.7], 1.2)), default=0) < 23
     # Spikes on the day before do not hide it.
     after_spikes = np.where(hours >= 40, 3.28, np.where((hours % 3 == 2) & (hours > 10) & (hours < 30), 6, 1))
     assert set(refused(after_spikes)) >= set(range(40, 112))

@@ -244,5 +244,6 @@ def test_every_real_file_is_read_or_says_why_it_holds_no_waves(data):
             continue
         flags = check_reports(raw, fit_te_ratios(raw))["flag"][raw["hs"] > 0]
         assert flags.isin(["stuck", "spike", "outlier"]).mean() < 0.002, path
+        assert "unit" not in set(flags), path
     lists = {"activestations", "station_table", "rio_grande_guidance", "vitoria_guidance"}
     assert waveless == {"42a01c2003", "44029", "44014h2013", "gold_coast_ecmwf", "gold_coast_gfs", *lists}

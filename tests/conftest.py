@@ -2,6 +2,7 @@ import gc
 import os
 import runpy
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -51,6 +52,11 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """What the test modules have imported stays to the end, so no collection of garbage needs to walk it."""
     gc.freeze()
+    if "streamlit" in sys.modules:
+        from streamlit.components.v2 import manifest_scanner
+
+        # Each AppTest would read the metadata of every installed package again, which takes longer than most pages.
+        manifest_scanner.scan_component_manifests = cache(manifest_scanner.scan_component_manifests)
 
 
 def pytest_runtest_teardown():

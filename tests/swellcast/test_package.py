@@ -53,6 +53,10 @@ def test_no_public_name_loads_the_platform_or_torch():
     assert not loaded_by("from swellcast import *") & {*UNWANTED, "swellcast.cli"}
 
 
+def test_a_cycle_starts_without_the_slow_imports_that_few_need():
+    assert not loaded_by("import flows.forecasts.cycle") & {"scipy.optimize", "scipy.stats", "sklearn", "torch"}
+
+
 def test_the_names_are_listed_and_a_wrong_one_is_refused():
     assert swellcast.__version__ == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert set(swellcast.__all__) <= set(dir(swellcast))

@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.signal import lfilter
 
 from forecasting.distribution import Floats
 from forecasting.products.power.farm import Farm
@@ -31,6 +30,9 @@ def smoothed(values: Floats, time_h: float) -> Floats:
     """Exponentially, along the last axis. A buoy's hours are noisy, and a plant inshore of it lags."""
     if not time_h:
         return values
+    # Imported here, as it takes longer than the rest of SciPy, and only a metered farm needs it.
+    from scipy.signal import lfilter
+
     keep = np.exp(-1 / time_h)
     return np.asarray(lfilter([1 - keep], [1, -keep], values, axis=-1, zi=keep * values[..., :1])[0])
 

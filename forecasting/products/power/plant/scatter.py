@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
-from scipy.optimize import nnls
 from scipy.special import log_ndtr
 
 from forecasting.clock import Hours
@@ -43,6 +42,9 @@ class Scatter:
     @classmethod
     def fit(cls, response: Floats, departures: Floats, weights: Floats) -> Self:
         """From consecutive hours. Those that say nothing have no weight."""
+        # Imported here, as every cycle would else wait for it.
+        from scipy.optimize import nnls
+
         squares = weights * departures**2
         pooled = (squares.sum() + _POOLED_PRIOR_H * PRIOR_SD**2) / (weights.sum() + _POOLED_PRIOR_H)
         near = np.maximum(1 - np.abs(np.clip(response, 0, 1) - _RESPONSE_KNOTS[:, None]) / _RESPONSE_KNOTS[1], 0)

@@ -57,8 +57,8 @@ def failing_champions(connection: Connection, of: Sequence[Site]) -> pd.DataFram
     """As `with_faults`, for the champions of these sites and their fleets that cannot serve."""
     # Listing every version of every site would be slow, so only the owners of a fault are asked for.
     owners = set(connection.scalars(select(networks.c.site_id).join(network_faults)))
+    if not owners:
+        return pd.DataFrame(columns=["site", "variable", "kind", "version", "fault", "fault_at"])
     fleets = {site.simulated: site for site in of}.values()
     concerned = [site for site in of if site.id in owners or site in fleets]
-    return with_faults(connection, list_networks(connection, concerned if owners else [], fleet=True)).dropna(
-        subset="fault"
-    )
+    return with_faults(connection, list_networks(connection, concerned, fleet=True)).dropna(subset="fault")

@@ -127,6 +127,7 @@ def test_a_new_user_gets_a_link_and_the_last_admin_stays(engine, issue, visit, a
     submit(app, "Add user", {"Name": "Tom", "Role": "trader", "Or only": ["demo2"]})
     assert "/welcome?key=" in app.code[0].value
     assert read(engine, get_user, "tom").site_ids == {read(engine, get_site, "demo2").id}
+    app = visit("admin.users", admin, tab="change")
     submit(app, "Save user", {"Disabled": True})
     assert "only admin" in said(app.error)
     assert actions(engine) == ["user.add"]
@@ -148,7 +149,7 @@ def test_rules_and_a_webhook_that_is_never_shown(engine, issue, visit, admin):
     assert (rule.target, rule.variable, rule.probability) == ("demo1", "hs", 0.4)
     field(app, "Rule to remove").select(rule.id).run()
     submit(app, "Remove rule")
-    submit(app, "Set webhook", {"Webhook address": url})
+    submit(visit("admin.alerts", admin, tab="webhook"), "Set webhook", {"Webhook address": url})
     assert read(engine, webhook.webhook_url) == url
     assert actions(engine) == ["alert.add", "alert.remove", "alert.webhook.set"]
     log = html(visit("admin.audit", admin))
@@ -157,7 +158,7 @@ def test_rules_and_a_webhook_that_is_never_shown(engine, issue, visit, admin):
 
 
 def test_a_test_message_reaches_the_webhook_or_says_why_not(engine, visit, admin, hook):
-    app = visit("admin.alerts", admin)
+    app = visit("admin.alerts", admin, tab="webhook")
     submit(app, "Send a test message")
     assert ([message["type"] for message in hook.received], len(app.success)) == (["test"], 1)
     hook.answers[webhooks.PATH] = 500
@@ -249,7 +250,7 @@ def test_an_uploaded_matrix_keeps_its_name():
 def test_an_admin_makes_a_write_token(engine, visit, admin):
     with engine.begin() as connection:
         site = add_site(connection, "pier")
-    app = visit("admin.users", admin)
+    app = visit("admin.users", admin, tab="write")
     submit(app, "Create write token", {"Label": "buoy", "Sites to write to": ["pier"]})
     assert read(engine, token_holder, app.code[0].value).site_ids == {site.id}
-    assert "Write to pier" in html(app)
+    assert "Write to pier" in html(visit("admin.users", admin, tab="tokens"))

@@ -7,7 +7,7 @@ import streamlit as st
 
 from dashboard.forms.changes import change, confirmed, done, refusals, show_outcome
 from dashboard.operators.tables import say_no_sites
-from dashboard.shell.controls import choose, target_label
+from dashboard.shell.controls import choose, open_tab, target_label
 from dashboard.shell.markup import badge, show_table
 from dashboard.shell.page import Page
 from dashboard.shell.text import format_time, plain
@@ -27,15 +27,16 @@ _KINDS = {Kind.ABOVE: "Above", Kind.BELOW: "Below", Kind.RAMP: "Ramp", Kind.SHUT
 
 def show(page: Page) -> None:
     show_outcome()
-    rules, delivery = st.tabs(["Rules", "Webhook"])
-    with rules:
+    word, tab = open_tab("tab", {"rules": "Rules", "webhook": "Webhook"})
+    with tab:
+        if word == "webhook":
+            _webhook(page)
+            return
         _rules(page)
         if page.sites:
             _add(page)
         else:
             say_no_sites(page)
-    with delivery:
-        _webhook(page)
 
 
 def _terms(rule: Rule) -> str:

@@ -31,9 +31,9 @@ def show(page: Page) -> None:
     _show_faults(page)
     with st.container(horizontal=True), page.engine.connect() as connection:
         site = choose_target(page.sites, width=340)
-        networks, history = (read(connection, [site], fleet=True) for read in (list_networks, list_promotions))
-        networks = with_faults(connection, networks)
+        networks = list_networks(connection, [site], fleet=True)
         if not networks.empty:
+            networks, history = with_faults(connection, networks), list_promotions(connection, [site], fleet=True)
             trained = [each for each in _SERVES if each in set(networks["variable"])]
             variable = choose("Trained for", "variable", trained, format_func=_SERVES.__getitem__, width=260)
             kinds = networks.loc[networks["variable"] == variable, "kind"].unique()

@@ -6,7 +6,7 @@ import streamlit as st
 
 from dashboard.forms.changes import change, confirmed, done, refusals, show_outcome
 from dashboard.forms.tokens import new_write_token, show_tokens
-from dashboard.shell.controls import origin
+from dashboard.shell.controls import open_tab, origin
 from dashboard.shell.markup import badge, show_table
 from dashboard.shell.page import Page
 from db.access.logins import new_link
@@ -15,6 +15,7 @@ from db.sites.registry import list_sites
 from forecasting.errors import SwellcastError
 
 _LINK = "With this link {} chooses a password. It works once, within an hour."
+_TABS = {"add": "Add a user", "change": "Change a user", "tokens": "Tokens", "write": "Add a write token"}
 
 
 def show(page: Page) -> None:
@@ -34,21 +35,27 @@ def show(page: Page) -> None:
     show_table(["User", "Role", "Sites", "Login", "State"], rows, short=True)
     # Beside the forms, where a new link cannot be missed.
     show_outcome()
-    adding, changing, tokens, writing = st.tabs(["Add a user", "Change a user", "Tokens", "Add a write token"])
-    with adding, st.form("add user"), refusals():
+    word, tab = open_tab("tab", _TABS)
+    with tab:
+        if word == "add":
+            _add(page, keys)
+        elif word == "change":
+            by_name = {user.name: user for user in users}
+            _change(page, by_name[st.selectbox("User", by_name, width=340)], keys)
+        elif word == "tokens":
+            show_tokens(page, users)
+        else:
+            new_write_token(page, users)
+
+
+def _add(page: Page, keys: dict[int, str]) -> None:
+    with st.form("add user"), refusals():
         name = plain_name(st.text_input("Name", width=340))
         rights = _ask_rights(None, keys)
         if st.form_submit_button("Add user", type="primary"):
             with change(page, "user.add", name, rights) as connection:
                 link = new_link(connection, add_user(connection, name, password=None, **_checked(rights)), origin())
             done(_LINK.format(name), link)
-    with changing:
-        by_name = {user.name: user for user in users}
-        _change(page, by_name[st.selectbox("User", by_name, width=340)], keys)
-    with tokens:
-        show_tokens(page, users)
-    with writing:
-        new_write_token(page, users)
 
 
 def _change(page: Page, user: User, keys: dict[int, str]) -> None:

@@ -86,7 +86,7 @@ def unmigrated_engine(target: EmbeddedPostgres | str) -> Engine:
         record.info["used_at"] = time.monotonic()
 
     @event.listens_for(engine, "checkout")
-    def check_session(session: psycopg.Connection, record: Any, proxy: Any) -> None:
+    def check_session(session: Any, record: Any, proxy: Any) -> None:
         """A ping costs a round trip, which a session is spared if it was just used and has not been hung up on."""
         idle_s = time.monotonic() - record.info.get("used_at", math.inf)
         try:

@@ -54,6 +54,17 @@ def test_a_killed_server_comes_back_with_its_data_and_a_killed_user_is_not_waite
     assert server.pid() is None
 
 
+def test_a_session_that_the_server_ends_just_after_its_use_is_replaced(home):
+    engine = connect(load_settings(home=home, database_url=None))
+    with psycopg.connect(EmbeddedPostgres(home).url()) as other:
+        engine.dispose()
+        with engine.connect() as connection:
+            ended = connection.exec_driver_sql("SELECT pg_backend_pid()").scalar()
+        assert other.execute("SELECT pg_terminate_backend(%s, 5000)", [ended]).fetchone() == (True,)
+    with engine.connect() as connection:
+        assert connection.exec_driver_sql("SELECT pg_backend_pid()").scalar() != ended
+
+
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root changes account")
 
 

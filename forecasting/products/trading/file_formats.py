@@ -1,13 +1,16 @@
 """A trader's table as CSV or Parquet. No file records when it was made, so equal tables give equal bytes."""
 
 import io
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from itertools import repeat
+from itertools import chain, repeat
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from forecasting.attribution import ECMWF_NOTICE
 from forecasting.csv_cells import csv_cell
@@ -22,6 +25,7 @@ MEDIA_TYPES = {
 SUFFIXES = {FileFormat.CSV: ".csv", FileFormat.PARQUET: ".parquet", FileFormat.NETCDF: ".nc"}
 
 _NEEDS_QUOTES = re.compile('[,"\r\n]')
+_NUMBER = "%.6g"
 _NO_TIME = int(np.datetime64("NaT", "s").view(np.int64))
 _SIMULATED = "SIMULATED DATA: nothing in this file was measured or forecast for a real sea."
 
@@ -44,10 +48,16 @@ def safe_file_name(parts: Iterable[str], form: FileFormat) -> str:
 
 def csv_bytes(table: pd.DataFrame | Columns, *, header: bool = True) -> bytes:
     columns = [column_of(each) if isinstance(each, pd.Series) else each for _, each in table.items()]
-    lines = [",".join(_quoted(str(name)) for name in table)] if header else []
-    lines += map(",".join, zip(*map(_cells, columns), strict=True))
-    # A row of one empty cell must not pass for a blank line.
-    return "".join([f"{line}\n" if line else '""\n' for line in lines]).encode()
+    head = ",".join(_quoted(str(name)) for name in table) if header else None
+    count = len(_per_row(columns[0])) if columns else 0
+    if len(columns) < 2 or not count:
+        # A row of one empty cell must not pass for a blank line.
+        lines = [*([] if head is None else [head]), *(_cells(columns[0]) if count else [])]
+        return "".join([f"{line}\n" if line else '""\n' for line in lines]).encode()
+    # One format for the whole file is twice as quick as joining its cells.
+    formats, values = zip(*map(_format_and_values, columns), strict=True)
+    body = f"{','.join(formats)}\n" * count % tuple(chain.from_iterable(zip(*filter(None, values), strict=True)))
+    return (body if head is None else f"{head}\n{body}").encode()
 
 
 def parquet_bytes(table: pd.DataFrame, notes: Mapping[str, str]) -> bytes:
@@ -64,16 +74,30 @@ def iso_times(times: pd.Series) -> list[str]:
     return _cells(column_of(times))
 
 
-def _cells(column: Column) -> list[str]:
+def _per_row(column: Column) -> NDArray[Any]:
+    return column.utc if isinstance(column, Times) else column.rows if isinstance(column, Repeated) else column
+
+
+def _format_and_values(column: Column) -> tuple[str, list[Any]]:
+    """A column that never changes is text of the format, and has no values."""
+    rows = _per_row(column)
+    if rows.tobytes() == rows[:1].tobytes() * len(rows):
+        return _cells(column, slice(1))[0].replace("%", "%%"), []
+    if rows.dtype.kind == "f" and not np.isnan(rows).any():
+        return _NUMBER, rows.tolist()
+    return "%s", _cells(column)
+
+
+def _cells(column: Column, part: slice = slice(None)) -> list[str]:
+    rows = _per_row(column)[part]
     if isinstance(column, Times):
-        return list(map(_iso, column.utc.astype("datetime64[s]").view(np.int64).tolist(), repeat(column.zone)))
+        return list(map(_iso, rows.astype("datetime64[s]").view(np.int64).tolist(), repeat(column.zone)))
     if isinstance(column, Repeated):
         texts = ["" if pd.isna(value) else _quoted(str(csv_cell(value))) for value in column.values]
-        return texts * len(column.rows) if len(texts) == 1 else [texts[place] for place in column.rows.tolist()]
-    if column.dtype.kind == "f":
-        # One format for the column is twice as quick as one for each cell.
-        return ("%.6g," * len(column) % tuple(column.tolist())).replace("nan", "").split(",")[:-1]
-    return list(map(str, column.tolist()))
+        return [texts[place] for place in rows.tolist()]
+    if rows.dtype.kind == "f":
+        return ["" if math.isnan(number) else _NUMBER % number for number in rows.tolist()]
+    return list(map(str, rows.tolist()))
 
 
 def _quoted(text: str) -> str:

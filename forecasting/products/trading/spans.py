@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,13 @@ class NoForecastError(SwellcastError):
 
 
 def horizon_periods(issue: Issue, calendar: Calendar | None, zone: str) -> Periods:
-    return calendar.periods_between(issue.time, issue.end) if calendar else Periods.hours_after(issue.time, zone)
+    return _market_horizon(calendar, issue.time) if calendar else Periods.hours_after(issue.time, zone)
+
+
+# The files of all farms in a market share these.
+@lru_cache(maxsize=64)
+def _market_horizon(calendar: Calendar, issue_time: pd.Timestamp) -> Periods:
+    return calendar.periods_between(issue_time, issue_time + _HORIZON)
 
 
 def issues_between(first: datetime, last: datetime, read: IssueReader) -> list[Issue]:

@@ -50,7 +50,12 @@ def test_text_stays_text_in_cells_and_file_names():
     assert safe_file_name(["", '../="a"\r\n', "hs"], FileFormat.CSV) == "a-hs.csv"
 
 
-@given(st.lists(st.tuples(st.text('a,"\n nan'), st.floats(allow_infinity=False)), min_size=1, max_size=5))
+@given(st.lists(st.tuples(st.text('a,"\n nan%s'), st.floats(allow_infinity=False)), min_size=1, max_size=5))
 def test_the_standard_reader_gets_every_cell_back(rows):
     read = list(csv.reader(io.StringIO(csv_bytes(pd.DataFrame(rows), header=False).decode(), newline="")))
     assert read == [[text, "" if number != number else f"{number:.6g}"] for text, number in rows]
+
+
+def test_a_table_of_no_rows_or_of_one_empty_cell_is_read_back_as_such():
+    assert csv_bytes(pd.DataFrame({"a": [], "b": []})) == b"a,b\n"
+    assert csv_bytes(pd.DataFrame({"a": [None, 1.0]})) == b'a\n""\n1\n'

@@ -59,14 +59,14 @@ def test_a_storm(reader, swellcast):
     swellcast("plan", "cancel", "demo3", plan.id, env=reader.environment, check=True)
     assert (plan.cap_mw, pd.Timestamp(plan.end) - pd.Timestamp(plan.start)) == (5, 48 * HOUR)
 
-    storm = reader.table("alert list demo1").query("threshold == 4").iloc[0]
+    [storm] = reader.table("alert list demo1").query("threshold == 4").itertuples()
     assert storm.starts_at < storm.peak_at < storm.ends_at
 
     hours, days = reader.table("exceedance"), reader.table("risk")
     stormy = days[(days["start_utc"] < storm.ends_at) & (days["end_utc"] >= storm.starts_at)]
     worst_hour = hours["p_exceed"][hours["valid_time"].between(storm.starts_at, storm.ends_at)].max()
     assert len(days) == 5
-    # The storm's size depends on the date. The day's chance is counted in 500 scenarios, and the hour's is exact.
+    # The day's chance is counted in 500 scenarios, and the hour's is exact.
     assert stormy["p_shut_down"].max() + 0.05 > worst_hour > hours["p_exceed"][:6].max()
     assert stormy["p_ramp"].max() > days["p_ramp"].min()
 
@@ -77,8 +77,7 @@ def test_a_storm(reader, swellcast):
 
     shut_down = reader.table("alert list demo-coast").query("kind == 'shut_down'")
     assert "Storm shut-down at demo-coast" in reader.command("alert add").stderr
-    if worst_hour > 0.25:
-        assert shut_down["peak_at"].between(storm.starts_at, storm.ends_at).any()
+    assert shut_down["peak_at"].between(storm.starts_at, storm.ends_at).any()
 
 
 def test_your_own_farm(reader, practice_database):

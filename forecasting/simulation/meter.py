@@ -26,12 +26,12 @@ def meter_readings(
 ) -> pd.DataFrame:
     """The half hours from the hour of `start` that have ended by `end`. Each depends on its time alone."""
     hours = np.arange(to_hour(start), max(to_hour(start), to_hour(end)) + 1) + 1
-    noise, name = Noise(sea.seed), f"{station.upper()}/meter"
+    noise, name, shifted = Noise(sea.seed), f"{station.upper()}/meter", hours - sea.shift_h
     matrix = farm.power_mw(*sea.true_waves(station, hours))
     mw = np.minimum(_SHARE_OF_MATRIX * matrix, _SATURATION * farm.capacity_mw)
-    mw *= np.exp(_SCATTER * noise.smooth(f"{name}/scatter", hours, _SCATTER_MEMORY_H))
-    mw *= noise.smooth(f"{name}/still", hours, _STILL_MEMORY_H) <= _STILL_ABOVE
-    swing = _HALF_HOUR_SWING * (2 * noise.uniform(f"{name}/swing", hours) - 1)
+    mw *= np.exp(_SCATTER * noise.smooth(f"{name}/scatter", shifted, _SCATTER_MEMORY_H))
+    mw *= noise.smooth(f"{name}/still", shifted, _STILL_MEMORY_H) <= _STILL_ABOVE
+    swing = _HALF_HOUR_SWING * (2 * noise.uniform(f"{name}/swing", shifted) - 1)
     halves = farm.under(plans, mw * (1 + np.outer([1, -1], swing)), hours).T.ravel()
     starts = pd.date_range(to_times(hours - 1)[0], periods=len(halves), freq=_INTERVAL, unit="us")
     readings = pd.DataFrame({"start": starts, "end": starts + _INTERVAL, "mw": halves.round(3), "flag": ""})

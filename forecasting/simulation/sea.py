@@ -32,13 +32,20 @@ class SimulatedSea:
     The anchor is the demo's "now": one buoy fell silent three days before it, and a storm peaks a day and a half
     after it. Keep it from one start to the next, as the seed. Each of `wrong_runs`, a source and a run's start,
     gives its heights in feet. `sea_breeze_ms` is the peak of an afternoon wind that no wave model sees. It is too
-    brief for the one daily harmonic of RLS, so it leaves a network something to learn.
+    brief for the one daily harmonic of RLS, so it leaves a network something to learn. With `shift_days`, each
+    day has the weather, the noise and the model errors of the day that many before it.
     """
 
     def __init__(
-        self, seed: int, anchor: datetime, wrong_runs: Collection[tuple[str, datetime]] = (), sea_breeze_ms: float = 0
+        self,
+        seed: int,
+        anchor: datetime,
+        wrong_runs: Collection[tuple[str, datetime]] = (),
+        sea_breeze_ms: float = 0,
+        shift_days: int = 0,
     ) -> None:
         self.seed, self.anchor, self.wrong_runs, self.sea_breeze_ms = seed, anchor, wrong_runs, sea_breeze_ms
+        self.shift_h = 24 * shift_days
         self._noise = Noise(seed)
 
     def reports(self, station: DemoStation | str, start: datetime, end: datetime) -> pd.DataFrame:
@@ -48,7 +55,8 @@ class SimulatedSea:
         hours = np.arange(first, max(first, to_hour(end) + 1) + 1)
         state = self._truth(station, first, int(hours[-1]), self.sea_breeze_ms)
         for name, spread in _RELATIVE_NOISE.items():
-            state[name] = state[name] * np.exp(spread * self._noise.normal(f"{station.id}/sensor/{name}", hours))
+            error = self._noise.normal(f"{station.id}/sensor/{name}", hours - self.shift_h)
+            state[name] = state[name] * np.exp(spread * error)
         values = {name: state[name].round(_DECIMALS.get(name, 1)) for name in REPORT_COLUMNS}
         for name in ("wave_dir_deg", "wind_dir_deg"):
             values[name] %= 360
@@ -85,20 +93,21 @@ class SimulatedSea:
         return pd.concat(frames, ignore_index=True)
 
     def _truth(self, station: DemoStation, first: int, last: int, sea_breeze_ms: float = 0) -> dict[str, Floats]:
-        return true_state(self._noise, station, first, last, to_hour(self.anchor), sea_breeze_ms)
+        first, last, anchor = (hour - self.shift_h for hour in (first, last, to_hour(self.anchor)))
+        return true_state(self._noise, station, first, last, anchor, sea_breeze_ms)
 
     def _forecast(self, source: str, names: list[str], station: DemoStation, valid: Hours) -> dict[str, Floats]:
         if not valid.size:
             return {name: np.empty(0) for name in names}
         truth = self._truth(station, int(valid.min()), int(valid.max()))
-        fields = {name: forecast(self._noise, source, name, station, valid, truth) for name in names}
+        fields = {name: forecast(self._noise, source, name, station, valid - self.shift_h, truth) for name in names}
         if "hs" in fields:
             wrong = [to_hour(time) for each, time in self.wrong_runs if each == source]
             fields["hs"][np.isin(valid[:, 0], wrong)] *= _FEET_PER_METRE
         return {name: values.ravel() for name, values in fields.items()}
 
     def _silent(self, station: DemoStation, hours: Hours) -> NDArray[np.bool_]:
-        since_anchor = hours - to_hour(self.anchor)
+        since_anchor, hours = hours - to_hour(self.anchor), hours - self.shift_h
         lost = self._noise.uniform(f"{station.id}/lost", hours) < _LOST_REPORT_SHARE
         if not station.has_outages:
             return lost

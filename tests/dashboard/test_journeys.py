@@ -12,7 +12,7 @@ from db.forecasts.waves import latest_forecast
 from db.sites.registry import get_site
 from forecasting.clock import utc_now
 from forecasting.quantities import Variable
-from tests.support.browser import wait_until_drawn
+from tests.support.browser import pick, wait_until_drawn
 from tests.support.running import running
 
 expect.set_options(timeout=60_000)
@@ -21,11 +21,6 @@ expect.set_options(timeout=60_000)
 def enter(page, demo, role, path=""):
     page.goto(f"{demo.address}/{path}")
     page.get_by_role("button", name=role).click()
-
-
-def pick(page, label, option):
-    page.get_by_role("combobox", name=label).click()
-    page.get_by_role("option", name=option).click()
 
 
 def download(page, name):

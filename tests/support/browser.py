@@ -57,6 +57,15 @@ def wait_until_drawn(page, title):
     page.wait_for_function(_DRAWN, arg=title, timeout=90_000)
 
 
+def pick(page, label, option):
+    """A scroll closes the list, and is reported only with the next frame. So the click waits for that."""
+    field = page.get_by_role("combobox", name=label)
+    field.scroll_into_view_if_needed()
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    field.click()
+    page.get_by_role("option", name=option).click()
+
+
 def go_within_app(page, entry):
     """As the browser's Forward button does: with no new load of Streamlit's scripts."""
     page.evaluate(

@@ -54,6 +54,8 @@ def add_demo_farms(connection: Connection, sites: Sequence[Site]) -> None:
 
 
 _SEED = 1
+# A winter's day between calm weeks. Every demo starts in its weather, so that the storm of the guides is the only one.
+_WEATHER_OF = "2026-01-21T00:00:00Z"
 _SEA_BREEZE_MS = 12
 _HISTORY = timedelta(days=180)
 # By wave model: the fields that its feed brings by default, and how far back its runs go. The second was added lately,
@@ -126,8 +128,7 @@ def open_demo(port: int | None) -> Iterator[Demo]:
 def simulating(home: Path) -> Iterator[SimulatedSea]:
     """Serves the feeds, and replaces every setting in this process's environment that could lead to real data."""
     _forget_real_set_up()
-    anchor = _anchor(home / FIRST_START)
-    sea = SimulatedSea(_SEED, anchor, [("gfs", pd.Timestamp(anchor - _WRONG_RUN_AGE).floor("6h"))], _SEA_BREEZE_MS)
+    sea = demo_sea(home)
     with SimulatedFeeds(sea, utc_now) as feeds:
         _forget("SWELLCAST_HOME")
         os.environ.update(
@@ -173,15 +174,21 @@ def _forget(*prefixes: str, but: tuple[str, ...] = ()) -> None:
             del os.environ[name]
 
 
-def _anchor(file: Path) -> datetime:
-    """The time of the first start. The sea depends on it, and has to go on from what is stored."""
+def demo_sea(home: Path) -> SimulatedSea:
+    """It has to go on from what is stored, so a file keeps the time of the first start and the day of its weather."""
+    file = home / FIRST_START
     if not file.exists():
         with replacing(file) as stream:
-            stream.write(f"{iso(utc_now().floor('h'))}\n".encode())
+            stream.write(f"{iso(utc_now().floor('h'))}\n{_WEATHER_OF}\n".encode())
+    first_line, _, second_line = file.read_text(errors="replace").partition("\n")
     try:
-        return parse_time(file.read_text(errors="replace"))
+        anchor = parse_time(first_line)
+        # A demo that release 0.1.0 began has the weather of its own dates.
+        shift = anchor - parse_time(second_line) if second_line.strip() else timedelta()
     except SwellcastError as error:
         raise InputError(file, f"{error}; delete its folder to start the demo afresh") from None
+    wrong_run = "gfs", pd.Timestamp(anchor - _WRONG_RUN_AGE).floor("6h")
+    return SimulatedSea(_SEED, anchor, [wrong_run], _SEA_BREEZE_MS, shift.days)
 
 
 def _after(times: pd.Series, otherwise: datetime) -> datetime:

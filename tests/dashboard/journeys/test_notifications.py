@@ -9,8 +9,8 @@ from db.access.audit import list_entries
 from db.power.markets import remember_market
 from db.schema import allowed_hosts, destinations, sites
 from db.sites.registry import get_site
-from tests.dashboard.test_journeys import enter, pick
-from tests.support.browser import wait_until_drawn
+from tests.dashboard.test_journeys import enter
+from tests.support.browser import pick, wait_until_drawn
 from tests.support.notifications import slack, slack_texts  # noqa: F401
 
 

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from tests.support.browser import wait_until_drawn
+from tests.support.browser import pick, wait_until_drawn
 
 _TIME_AXES = """[...document.querySelectorAll('.js-plotly-plot')]
     .map(({_fullLayout: {xaxis}}) => [xaxis.range, xaxis._offset, xaxis._length])"""
@@ -22,9 +22,8 @@ def test_an_operator_sees_the_coast_the_models_and_what_changed(page, demo):
     fan, threshold = page.evaluate(_TIME_AXES)
     assert fan == threshold
 
-    for label, option in (("Compare with", "Previous issue"), ("Wave models", "gfs")):
-        page.get_by_role("combobox", name=label).click()
-        page.get_by_role("option", name=option).click()
+    pick(page, "Compare with", "Previous issue")
+    pick(page, "Wave models", "gfs")
     expect(raw).to_have_count(1, timeout=60_000)
     expect(page.locator(".legendtext", has_text="Earlier median")).to_be_visible()
     page.get_by_role("tab", name="Direction and period").click()

@@ -2,8 +2,8 @@
 
 from playwright.sync_api import expect
 
-from tests.dashboard.test_journeys import enter, pick
-from tests.support.browser import wait_until_drawn
+from tests.dashboard.test_journeys import enter
+from tests.support.browser import pick, wait_until_drawn
 
 
 def test_a_trader_reads_skill_and_yesterdays_cost_against_the_meter(page, demo):

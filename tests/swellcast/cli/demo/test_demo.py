@@ -23,6 +23,7 @@ from forecasting.products.cited_runs import cited_runs
 from forecasting.products.trading.request import Quantity
 from forecasting.quantities import Variable
 from forecasting.simulation import SimulatedSea
+from forecasting.simulation.meter import meter_readings
 from swellcast.cli.demo import home as demo_module
 from swellcast.cli.settings import Settings
 
@@ -124,6 +125,27 @@ def test_one_farm_follows_its_meter_and_drops_for_an_outage_and_the_charts_show_
         assert "learned from the" in view.plant.basis
 
 
+def test_a_demo_has_the_same_sea_on_any_date_and_a_released_one_keeps_its_own(tmp_path, monkeypatch):
+    def inputs(sea):
+        start, end = sea.anchor - timedelta(days=3), sea.anchor + timedelta(days=3)
+        frames = [sea.reports(key, start, end) for key in ("demo1", "demo2")]
+        frames += [sea.runs("gfs", [pd.Timestamp(sea.anchor).floor("D")])]
+        frames += [meter_readings(sea, "demo1", demo_module._FARMS[0], start, end)]
+        return [frame.select_dtypes("number").to_numpy().tolist() for frame in frames]
+
+    seas = []
+    for day in ("2025-07-04", "2031-12-24"):
+        monkeypatch.setattr(demo_module, "utc_now", lambda day=day: pd.Timestamp(f"{day}T21:10Z"))
+        (tmp_path / day).mkdir()
+        seas.append(demo_module.demo_sea(tmp_path / day))
+    assert inputs(seas[0]) == inputs(seas[1]) == inputs(demo_module.demo_sea(tmp_path / "2025-07-04"))
+
+    (tmp_path / "first-start").write_text("2025-07-04T21:00:00Z\n")
+    released, start = demo_module.demo_sea(tmp_path), seas[0].anchor
+    unshifted = SimulatedSea(1, start, released.wrong_runs, released.sea_breeze_ms)
+    assert inputs(released) == inputs(unshifted) != inputs(seas[0])
+
+
 def test_once_catches_up_on_an_old_demo_and_ignores_the_real_set_up(tmp_path, swellcast, dead_feeds, monkeypatch):
     now, home = utc_now(), tmp_path / "demo"
     long_ago = (now - timedelta(days=60)).floor("h")
@@ -135,7 +157,7 @@ def test_once_catches_up_on_an_old_demo_and_ignores_the_real_set_up(tmp_path, sw
     for source, (fields, _) in demo_module._WAVE_MODELS.items():
         monkeypatch.setitem(demo_module._WAVE_MODELS, source, (fields, past))
     home.mkdir()
-    old = demo_module.Demo(Settings(home=home), SimulatedSea(1, demo_module._anchor(home / "first-start")))
+    old = demo_module.Demo(Settings(home=home), demo_module.demo_sea(home))
     old.seed()
     disconnect()
 

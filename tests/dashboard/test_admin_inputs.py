@@ -25,7 +25,6 @@ from flows.models.champions import load_champions
 from forecasting.clock import utc_now
 from forecasting.quantities import Variable
 from forecasting.simulation import DEMO_STATIONS
-from forecasting.simulation.sea import SimulatedSea
 from forecasting.sources.buoys.feeds.base import Poll
 from forecasting.sources.buoys.notes import collecting_notes, note_skipped
 from forecasting.sources.buoys.report_frame import no_reports, report_frame
@@ -38,6 +37,7 @@ from tests.dashboard.test_trader_and_admin_pages import actions, read, submit
 from tests.support.meters import push_readings
 from tests.support.provider_servers import CDIP_VARIABLES, cdip_rows, provider_server, waves
 from tests.support.pushing import push
+from tests.support.seas import sea_around
 from tests.support.staged_feeds import StagedFeeds
 
 visit, admin = pages.visit, pages.admin
@@ -147,7 +147,7 @@ def test_every_way_of_adding_a_site_reaches_a_first_forecast(engine, visit, admi
     at = {"Latitude, longitude": f"{place.latitude},{place.longitude}"}
     uploads["buoy.csv.gz"] = gzip.compress(rows.to_csv(index=False).encode())
     monkeypatch.setattr("forecasting.sources.buoys.feeds.erddap._descriptions", {})
-    with provider_server() as server, StagedFeeds(SimulatedSea(3, utc_now()), utc_now) as feeds:
+    with provider_server() as server, StagedFeeds(sea_around(utc_now()), utc_now) as feeds:
         for name, value in (server.environment | {"SWELLCAST_NDBC_ROOT": feeds.ndbc_root}).items():
             monkeypatch.setenv(name, value)
         server.datasets["wave_agg"], server.spotters["SPOT-1"] = (CDIP_VARIABLES, cdip_rows("067", rows)), rows

@@ -38,9 +38,9 @@ from forecasting.products.power.devices import generic_device, unknown_device
 from forecasting.products.power.farm import Farm
 from forecasting.products.power.paths import PowerPaths
 from forecasting.quantities import Variable
-from forecasting.simulation.sea import SimulatedSea
 from forecasting.sources.buoys.reports import no_reports
 from tests.support.meters import push_readings
+from tests.support.seas import sea_around
 
 HOUR = pd.Timedelta(hours=1)
 HEIGHT = lognorm(0.3, scale=2)
@@ -64,7 +64,7 @@ def issue(engine):
     ensure_partitions(engine, issue)
     with engine.begin() as connection:
         sites = [add_site(connection, f"demo{n}", name=f"{NAME} {n}", position=(50, 178 + n)) for n in (1, 2, 3)]
-        store_history(connection, sites[0], SimulatedSea(3, issue).reports("demo1", issue - 72 * HOUR, issue), None)
+        store_history(connection, sites[0], sea_around(issue).reports("demo1", issue - 72 * HOUR, issue), None)
         refresh_thresholds(connection, sites, issue)
         for site in sites[:2]:
             set_farm(connection, site, Farm(generic_device(), 20))
@@ -223,7 +223,7 @@ def test_a_farm_with_no_matrix_is_drawn_from_its_meter(engine, issue, visit):
     with engine.begin() as connection:
         site = add_site(connection, "pier")
         set_farm(connection, site, Farm(unknown_device(10_000)))
-        store_history(connection, site, SimulatedSea(3, issue).reports("demo1", issue - 9 * HOUR, issue), None)
+        store_history(connection, site, sea_around(issue).reports("demo1", issue - 9 * HOUR, issue), None)
     publish(engine, site, issue)
     with engine.begin() as connection:
         members = {"pier": {"farm": farm_versions(connection, [site])[site.id], "revision": 1}}

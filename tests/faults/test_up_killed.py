@@ -12,16 +12,16 @@ from db.forecasts.partitions import month_of
 from db.forecasts.retention import drop_month
 from flows.forecasts.cycle import run_cycle
 from forecasting.clock import due_issue, utc_now
-from forecasting.simulation import SimulatedSea
 from tests.faults.stage import PATIENCE_S, Stage, assert_same
 from tests.support.running import eventually, is_alive, running
+from tests.support.seas import sea_around
 from tests.support.staged_feeds import StagedFeeds
 
 
 @pytest.fixture
 def feeds():
     """Without NDBC's monthly files, as their number depends on the date and they would have the models refitted."""
-    with StagedFeeds(SimulatedSea(3, utc_now()), utc_now) as feeds:
+    with StagedFeeds(sea_around(utc_now()), utc_now) as feeds:
         feeds.fault = lambda path, content: None if "/stdmet/" in path else content
         yield feeds
     disconnect()

@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 from forecasting.clock import to_hour, to_times
 from forecasting.known import Known
 from forecasting.physics import flux_kw_per_m
+from forecasting.simulation import SimulatedSea
 
 START = to_hour(pd.Timestamp("2020-01-01", tz="UTC"))
 PERSISTENCE = 0.98
@@ -45,3 +46,8 @@ def hindcast(model, known, issues, leads):
     """The first site's forecasts by issue and lead."""
     parts = [forecast for _, forecast in model.hindcast(known, np.asarray(issues), np.asarray(leads))]
     return type(parts[0])(np.concatenate([part.log_quantiles[0] for part in parts]))
+
+
+def sea_around(now):
+    """For a test that runs on the real clock: the simulated sea, with the same weather and lost reports on any date."""
+    return SimulatedSea(3, now, shift_days=(now - pd.Timestamp("2025-03-10", tz="UTC")).days)

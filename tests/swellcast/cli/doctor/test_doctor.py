@@ -12,20 +12,20 @@ from db.embedded import EmbeddedPostgres
 from db.migrate import alembic_config, known_schemas
 from db.sites.registry import add_site
 from forecasting.clock import utc_now
-from forecasting.simulation import SimulatedSea
 from swellcast.cli.doctor import machine
 from swellcast.cli.stack.supervisor import Supervisor
 from tests.support.identity_provider import identity_provider
 from tests.support.notifications import mailbox, tls  # noqa: F401
 from tests.support.provider_servers import CDIP_VARIABLES, cdip_rows, feeds_at, provider_server, waves
 from tests.support.scripted_server import Handler, hang, server  # noqa: F401
+from tests.support.seas import sea_around
 from tests.support.staged_feeds import StagedFeeds
 
 
 @pytest.fixture(scope="module")
 def staged():
     now = utc_now()
-    with StagedFeeds(SimulatedSea(3, now), lambda: now) as feeds:
+    with StagedFeeds(sea_around(now), lambda: now) as feeds:
         yield feeds
 
 

@@ -54,7 +54,7 @@ def csv_bytes(table: pd.DataFrame | Columns, *, header: bool = True) -> bytes:
         # A row of one empty cell must not pass for a blank line.
         lines = [*([] if head is None else [head]), *(_cells(columns[0]) if count else [])]
         return "".join([f"{line}\n" if line else '""\n' for line in lines]).encode()
-    # One format for the whole file is twice as quick as joining its cells.
+    # One format for the whole file is quicker than joining its cells.
     formats, values = zip(*map(_format_and_values, columns), strict=True)
     body = f"{','.join(formats)}\n" * count % tuple(chain.from_iterable(zip(*filter(None, values), strict=True)))
     return (body if head is None else f"{head}\n{body}").encode()

@@ -15,7 +15,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.soak.checks import CHECKS, coverage, first_days, growth
-from benchmarks.soak.record import ISSUE, Record, read_forecasts, read_nights
+from benchmarks.soak.record import ALERT_COLUMNS, ISSUE, Record, read_forecasts, read_nights
 from benchmarks.soak.run import OLD_ISSUE, RETENTION_DAYS, SETTINGS, Run, set_up, started_worker
 from benchmarks.soak.schedule import DAY, START, draw_faults, draw_kills
 from benchmarks.soak.sources import Sources
@@ -58,7 +58,7 @@ def soak(stack: ExitStack, home: Path, days: int, seed: int) -> Record:
 
     with connect(load_settings()).connect() as connection:
         forecasts, nights = read_forecasts(connection, sea, days), read_nights(connection)
-        alerts = pd.read_sql("SELECT * FROM alerts", connection)
+    alerts = pd.DataFrame(run.open_alerts, columns=["cycle", *ALERT_COLUMNS])
     old = forecasts["issue_time"] < START
     if START + days * DAY > OLD_ISSUE + (RETENTION_DAYS + 2) * DAY:
         nights["month dropped"] = int(not old.any())
@@ -70,7 +70,7 @@ def soak(stack: ExitStack, home: Path, days: int, seed: int) -> Record:
 def report(record: Record) -> bool:
     issues = record.forecasts.drop_duplicates(ISSUE)
     print(f"{len(issues)} forecasts: {issues['status'].value_counts().to_dict()}")
-    print(f"{len(record.alerts)} alerts, {len(record.messages)} messages; nights: {record.nights}")
+    print(f"{record.alerts['id'].nunique()} alerts, {len(record.messages)} messages; nights: {record.nights}")
     print("Worst first day:", first_days(record).groupby("variable")["error"].max().round(2).to_dict())
     print(f"Coverage of the 90 % bands: {coverage(record).min():.0%} to {coverage(record).max():.0%}")
     print("Growth:", growth(record).round(1).to_dict())

@@ -37,9 +37,8 @@ def doubled(record: Record) -> list[str]:
 
 def doubled_alerts(record: Record) -> list[str]:
     """A message may come again, if under the same idempotency key."""
-    pairs = record.alerts.merge(record.alerts, on="rule_id").query("id_x < id_y")
-    at_once = pairs["closed_at_x"].isna() | (pairs["closed_at_x"] > pairs["opened_at_y"])
-    pairs = pairs[at_once & (pairs["starts_at_x"] <= pairs["ends_at_y"]) & (pairs["starts_at_y"] <= pairs["ends_at_x"])]
+    pairs = record.alerts.merge(record.alerts, on=["cycle", "rule_id"]).query("id_x < id_y")
+    pairs = pairs.query("starts_at_x <= ends_at_y and starts_at_y <= ends_at_x").drop_duplicates(["id_x", "id_y"])
     keys = record.messages.groupby(["data.id", "type", "data.issue_time"])["key"].nunique()
     untold = set(record.alerts["id"]) - set(record.messages["data.id"])
     return [

@@ -15,6 +15,7 @@ from forecasting.simulation.meter import meter_readings
 from forecasting.simulation.sea import SimulatedSea
 
 QUANTILES = list(QUANTILE_COLUMNS)
+ALERT_COLUMNS = ["id", "rule_id", "starts_at", "ends_at"]
 ISSUE = ["target", "variable", "issue_time"]
 
 _WAVES = f"""
@@ -32,6 +33,7 @@ class Record:
     days: int
     # A row for each lead of each published revision, with its `truth`.
     forecasts: pd.DataFrame
+    # A row for each `cycle` and each alert that it left open.
     alerts: pd.DataFrame
     # What the webhook received.
     messages: pd.DataFrame

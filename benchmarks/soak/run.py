@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from multiprocessing.connection import Connection
+from typing import Any
 
 import pandas as pd
 import psutil
@@ -15,6 +16,7 @@ from sqlalchemy import update
 
 from benchmarks.soak import jobs
 from benchmarks.soak.jobs import Done, Job
+from benchmarks.soak.record import ALERT_COLUMNS
 from benchmarks.soak.schedule import DAY, START, WAVE_MODELS, Kill, jobs_of
 from benchmarks.soak.sources import (
     CDIP_ID,
@@ -137,6 +139,8 @@ class Run:
     kills_left: list[Kill]
     struck: list[Kill] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    # After each cycle, a row for each alert that is open.
+    open_alerts: list[tuple[Any, ...]] = field(default_factory=list)
     cpu_s: Counter[str] = field(default_factory=Counter)
 
     def day(self, number: int) -> dict[str, float]:
@@ -151,6 +155,10 @@ class Run:
             kills = [kill for kill in self.kills_left if kill.job == name and kill.due <= time]
             pushes = self.sources.pushes() if name == "push" else {}
             self._do(Job(name, time, kills[0] if kills else None, self.token, pushes))
+            if name == "cycle":
+                with self._session() as session:
+                    query = f"SELECT {', '.join(ALERT_COLUMNS)} FROM alerts WHERE closed_at IS NULL"
+                    self.open_alerts += [(time, *row) for row in session.execute(query)]
         with self._session() as session:
             query = "SELECT state FROM pg_stat_activity WHERE application_name = 'swellcast'"
             states = [state for (state,) in session.execute(query)]

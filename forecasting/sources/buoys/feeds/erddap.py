@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import ClassVar, Self
@@ -65,7 +66,10 @@ class ErddapFeed(RangeFeed):
         return id
 
     def station(self, id: str) -> Station:
-        dataset = self._dataset(id)
+        with self._described(id) as dataset:
+            return self._station(id, dataset)
+
+    def _station(self, id: str, dataset: Dataset) -> Station:
         wanted = ["time", *(name for name in ("latitude", "longitude", *dataset.labels) if name in dataset.variables)]
         # The search of a whole dataset is slow, so it is for a buoy that has long been silent.
         for constraint in (f"time>={iso(utc_now() - _POSITION_WITHIN)}", 'orderByMax("time")'):
@@ -79,12 +83,15 @@ class ErddapFeed(RangeFeed):
         raise SwellcastError(f"{self.title} lists no station {id} with a position")
 
     def reports(self, id: str, start: datetime, end: datetime) -> pd.DataFrame:
-        return self._read(id, self._netcdf(id, start, end))
+        with self._described(id) as dataset:
+            return self._read(id, self._netcdf(id, dataset, start, end))
 
     def files(self, id: str, year: int, now: datetime) -> Iterator[tuple[str, bytes]]:
         """As NetCDF, since ERDDAP's CSV lacks the standard names, the meanings of flags and the licence."""
-        content = self._netcdf(id, *year_span(year))
-        if content and self._read(id, content)["hs"].notna().any():
+        with self._described(id) as dataset:
+            content = self._netcdf(id, dataset, *year_span(year))
+            reports = self._read(id, content)
+        if content and reports["hs"].notna().any():
             yield f"{re.sub(r'[^a-z0-9_]+', '-', f'{self.name}-{id}'.lower())}-{year}.nc", content
 
     def _read(self, id: str, content: bytes | None) -> pd.DataFrame:
@@ -98,8 +105,7 @@ class ErddapFeed(RangeFeed):
         except InputError as error:
             raise FeedError(str(error)) from None
 
-    def _netcdf(self, id: str, start: datetime, end: datetime) -> bytes | None:
-        dataset = self._dataset(id)
+    def _netcdf(self, id: str, dataset: Dataset, start: datetime, end: datetime) -> bytes | None:
         answer = self._table(id, dataset, dataset.wanted, [f"time>={iso(start)}", f"time<{iso(end)}"])
         if answer is None:
             # A dataset that is gone or being reloaded is a 404 too, and must not pass for a silent buoy.
@@ -119,6 +125,16 @@ class ErddapFeed(RangeFeed):
     def _info_url(self, id: str) -> str:
         root, dataset, _ = self._place(id)
         return f"{root}/info/{quote(dataset)}/index.csv"
+
+    @contextmanager
+    def _described(self, id: str) -> Iterator[Dataset]:
+        """A description is not kept once its use fails, as it may have come damaged or be out of date."""
+        dataset = self._dataset(id)
+        try:
+            yield dataset
+        except SwellcastError:
+            _descriptions.pop(self._info_url(id), None)
+            raise
 
     def _dataset(self, id: str, again: bool = False) -> Dataset:
         url = self._info_url(id)

@@ -110,6 +110,9 @@ def described_dataset(info: bytes, source: str, defaults: Attributes) -> Dataset
     variables = dict(listed)
     if "time" not in variables:
         raise InputError(source, "does not describe an ERDDAP table with a time")
+    # What is left might well be read, without its periods or quality flags.
+    if len(csv_rows(info.rstrip())[-1]) < _INFO_COLUMNS:
+        raise InputError(source, "the description breaks off")
     by_role = [name for name, own in variables.items() if own.get("cf_role", "").lower() == "timeseries_id"]
     station = next((name for name in (*by_role, "station_id", "station") if name in variables), None)
     numbers = [name for name, own in variables.items() if not is_text(own) and name not in ("time", station)]

@@ -190,3 +190,20 @@ def test_fetched_files_read_as_the_feed_does_and_are_not_fetched_twice(server, s
 def test_fetch_fails_on_wrong_years_and_on_no_file_at_all(server, tmp_path):
     assert fetch("cdip:067", "2024-2020", tmp_path).exit_code == 2
     assert "has no file" in str(fetch("cdip:067", "2020", tmp_path).exception)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda body: body.replace(b"station_id", b"st\xfftion").replace(b"cf_role", b"c"),
+        lambda body: body.replace(b"waveHs", b"wave\xff"),
+        lambda body: body[: body.rindex(b"attribute") + 12],
+    ],
+    ids=["no station", "another name", "cut off"],
+)
+def test_a_damaged_description_fails_one_poll_and_is_not_kept(server, damage):
+    server.spoil = lambda body: damage(body) if body.startswith(b"Row Type") else body
+    with pytest.raises(FeedError):
+        poll("cdip:067")
+    server.spoil = lambda body: body
+    assert poll("cdip:067").reports["hs"].notna().any()

@@ -19,7 +19,7 @@ _FLEET_CHANGES: dict[str, dict[str, Any]] = {
     "seq2seq": {"members": 2, "penalty": 0.3, "epochs": 12},
     "quantile-net": {"architecture": "dense", "head_hidden": 192, "dropout": 0.2, "penalty": 0.4, "epochs": 20},
 }
-# Those that the nightly training makes unless it is told otherwise. The other two add nothing to this one.
+# Those that the nightly training makes unless it is told otherwise. The other two add at most 1 % of skill.
 FLEET_KINDS = ("quantile-net",)
 
 

@@ -49,7 +49,7 @@ def routes(files: Files | None = None) -> list[BaseRoute]:
 
 
 def serve(listener: socket.socket, settings: DashboardSettings) -> None:
-    _reuse_freed_memory()
+    reuse_freed_memory()
     host, port = listener.getsockname()[:2]
     # The public `App.run` takes no open socket. pyproject.toml bounds Streamlit's version for this call.
     load_config_options({**_OPTIONS, "server.address": host, "server.port": port})
@@ -63,7 +63,7 @@ def serve(listener: socket.socket, settings: DashboardSettings) -> None:
         uvicorn.Server(uvicorn.Config(app, access_log=False, timeout_graceful_shutdown=3)).run([listener])
 
 
-def _reuse_freed_memory() -> None:
+def reuse_freed_memory() -> None:
     """Else an export's arrays are mapped anew each time, a third of its cost, and each thread keeps its own peak."""
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         for option, value in _MALLOC_OPTIONS.items():

@@ -28,7 +28,7 @@ from starlette.testclient import TestClient
 from benchmarks.soak.schedule import Kill
 from dashboard.access.gate import Gate
 from dashboard.api.push import meter, reports, route
-from dashboard.server import routes
+from dashboard.server import reuse_freed_memory, routes
 from db.embedded import EmbeddedPostgres
 from flows.forecasts.cycle import run_cycle
 from flows.forecasts.retention import run_retention
@@ -76,6 +76,8 @@ class _Errors(logging.Handler):
 
 def serve(pipe: Connection, environment: dict[str, str]) -> None:
     os.environ.update(environment)
+    # As in the dashboard, the one process of the platform that both lives long and holds arrays.
+    reuse_freed_memory()
     logging.basicConfig(filename=load_settings().home / "soak.log", level=logging.INFO)
     # A download that is tried again does not wait first.
     patch.object(http, "time", SimpleNamespace(**vars(time) | {"sleep": lambda _: None})).start()

@@ -18,6 +18,7 @@ _FLOORS = {"hs": 0.2, "te": 2.0}
 # All limits are on differences of logs. Real runs differ from the day before's by up to 0.14 in level, and by 0.3 in
 # shape. A storm can double the sea from one step to the next, but then it does not halve it again.
 _LEVEL_LIMIT, _SHAPE_LIMIT, _SPIKE_LIMIT = 0.35, 0.5, 0.7
+_SIX_HOURLY_SPIKE_LIMIT = 1.1
 _LIMIT_GROWTH_PER_H = 0.003
 _LEAST_OVERLAP_H = 12
 # A sheltered buoy can read a third of the model, so each comparison is judged against what has been usual for it.
@@ -120,14 +121,24 @@ def _later_days(steps_h: Hours) -> NDArray[np.bool_]:
 
 def _spikes(grid: RunGrid) -> dict[tuple[int, int], str]:
     heights, apart = grid.tables["hs"], 3 // grid.step_h
-    padded = heights + _FLOORS["hs"]
-    before, middle, after = padded[..., : -2 * apart], padded[..., apart:-apart], padded[..., 2 * apart :]
-    factor = np.exp(_SPIKE_LIMIT)
-    spikes = (middle > factor * np.maximum(before, after)) | (factor * middle < np.minimum(before, after))
+    found = _far_from_both_sides(heights, apart, _SPIKE_LIMIT)
+    # A run with steps of 6 h has been interpolated between them, which halves each jump.
+    for site, run, step in _far_from_both_sides(heights, 2 * apart, _SIX_HOURLY_SPIKE_LIMIT):
+        around = heights[site, run, step - 2 * apart : step + 2 * apart + 1 : apart]
+        if np.allclose(around[1::2], (around[:-1:2] + around[2::2]) / 2, rtol=1e-9, atol=0):
+            found.append([site, run, step])
     return {
-        (int(site), int(run)): f"hs jumps to {heights[site, run, step]:.2f} m at {grid.steps_h[step]} h, and back"
-        for site, run, step in np.argwhere(spikes) + np.array([0, 0, apart])
+        (site, run): f"hs jumps to {heights[site, run, step]:.2f} m at {grid.steps_h[step]} h, and back"
+        for site, run, step in found
     }
+
+
+def _far_from_both_sides(heights: Floats, apart: int, limit: float) -> list[list[int]]:
+    """The site, run and step of each height that lies far above, or far below, both of those `apart` steps away."""
+    padded, factor = heights + _FLOORS["hs"], np.exp(limit)
+    before, middle, after = padded[..., : -2 * apart], padded[..., apart:-apart], padded[..., 2 * apart :]
+    far = (middle > factor * np.maximum(before, after)) | (factor * middle < np.minimum(before, after))
+    return [[site, run, step + apart] for site, run, step in np.argwhere(far).tolist()]
 
 
 def _departures(

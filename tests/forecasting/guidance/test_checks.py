@@ -40,6 +40,15 @@ def test_one_impossible_value_rejects_its_run(name, value, reason):
     assert reason in why
 
 
+@pytest.mark.parametrize(("step_h", "factor", "refused"), [(6, 6, True), (6, 2.5, False), (3, 4, False)])
+def test_a_spike_is_found_between_steps_of_six_hours_but_a_quick_storm_is_not_one(step_h, factor, refused):
+    steps = (RUNS["valid_time"] - RUNS["run_time"]) / pd.Timedelta(hours=1)
+    rise = factor ** (1 - (steps - 72).abs() / 6).clip(lower=0)
+    runs = RUNS.assign(hs=RUNS["hs"].mask(RUNS["run_time"] == day(9), 1.5 * rise))
+    reasons = rejected(runs[(steps % step_h == 0) & (runs["run_time"] == day(9))])
+    assert list(reasons.values()) == ["hs jumps to 9.00 m at 72 h, and back"] * refused
+
+
 def test_a_wrong_period_rejects_its_run():
     assert "te is 0.4" in rejected(scaled(RUNS, 0.3, 9, name="te"))["ecmwf", day(9)]
 

@@ -58,19 +58,30 @@ def soak(stack: ExitStack, home: Path, days: int, seed: int) -> Record:
 
     with connect(load_settings()).connect() as connection:
         forecasts, nights = read_forecasts(connection, sea, days), read_nights(connection)
-    alerts = pd.DataFrame(run.open_alerts, columns=["cycle", *ALERT_COLUMNS])
+        alert_ids = frozenset(connection.exec_driver_sql("SELECT id FROM alerts").scalars())
+    open_alerts = pd.DataFrame(run.open_alerts, columns=["cycle", *ALERT_COLUMNS])
     old = forecasts["issue_time"] < START
     if START + days * DAY > OLD_ISSUE + (RETENTION_DAYS + 2) * DAY:
         nights["month dropped"] = int(not old.any())
     unmet = [*({(fault.source, fault.kind) for fault in sources.faults} - sources.met), *run.kills_left]
     messages = pd.json_normalize(sources.webhook.received)
-    return Record(days, forecasts[~old], alerts, messages, pd.DataFrame(held), run.errors, nights, [*map(str, unmet)])
+    return Record(
+        days,
+        forecasts[~old],
+        alert_ids,
+        open_alerts,
+        messages,
+        pd.DataFrame(held),
+        run.errors,
+        nights,
+        [*map(str, unmet)],
+    )
 
 
 def report(record: Record) -> bool:
     issues = record.forecasts.drop_duplicates(ISSUE)
     print(f"{len(issues)} forecasts: {issues['status'].value_counts().to_dict()}")
-    print(f"{record.alerts['id'].nunique()} alerts, {len(record.messages)} messages; nights: {record.nights}")
+    print(f"{len(record.alert_ids)} alerts, {len(record.messages)} messages; nights: {record.nights}")
     print("Worst first day:", first_days(record).groupby("variable")["error"].max().round(2).to_dict())
     print(f"Coverage of the 90 % bands: {coverage(record).min():.0%} to {coverage(record).max():.0%}")
     print("Growth:", growth(record).round(1).to_dict())

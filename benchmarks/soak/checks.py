@@ -37,10 +37,10 @@ def doubled(record: Record) -> list[str]:
 
 def doubled_alerts(record: Record) -> list[str]:
     """A message may come again, if under the same idempotency key."""
-    pairs = record.alerts.merge(record.alerts, on=["cycle", "rule_id"]).query("id_x < id_y")
+    pairs = record.open_alerts.merge(record.open_alerts, on=["cycle", "rule_id"]).query("id_x < id_y")
     pairs = pairs.query("starts_at_x <= ends_at_y and starts_at_y <= ends_at_x").drop_duplicates(["id_x", "id_y"])
     keys = record.messages.groupby(["data.id", "type", "data.issue_time"])["key"].nunique()
-    untold = set(record.alerts["id"]) - set(record.messages["data.id"])
+    untold = record.alert_ids - set(record.messages["data.id"])
     return [
         *(f"alerts {pair.id_x} and {pair.id_y} are one event" for pair in pairs.itertuples()),
         *(f"{message} was sent under {count} keys" for message, count in keys[keys > 1].items()),
@@ -147,7 +147,7 @@ CHECKS: dict[str, tuple[Callable[[Record], list[str]], list[Damage]]] = {
     "Each alert is raised and sent once": (
         doubled_alerts,
         [
-            lambda r: replace(r, alerts=pd.concat([r.alerts, r.alerts.assign(id=r.alerts["id"] + 10_000)])),
+            lambda r: replace(r, open_alerts=pd.concat([r.open_alerts, r.open_alerts.eval("id = id + 10000")])),
             lambda r: replace(r, messages=pd.concat([r.messages, r.messages.assign(key="another")])),
             lambda r: replace(r, messages=r.messages[:0]),
         ],

@@ -33,8 +33,9 @@ class Record:
     days: int
     # A row for each lead of each published revision, with its `truth`.
     forecasts: pd.DataFrame
+    alert_ids: frozenset[int]
     # A row for each `cycle` and each alert that it left open.
-    alerts: pd.DataFrame
+    open_alerts: pd.DataFrame
     # What the webhook received.
     messages: pd.DataFrame
     # A row for each day.

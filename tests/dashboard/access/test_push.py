@@ -21,8 +21,8 @@ from flows.inputs.polling import poll_feeds
 from flows.models.fitting import refit_site
 from forecasting.clock import utc_now
 from forecasting.errors import SwellcastError
+from forecasting.simulation.sea import SimulatedSea
 from tests.support.pushing import push, write_token
-from tests.support.seas import sea_around
 from tests.support.small_platform import exported
 
 URL = "/api/v1/sites/pier/reports"
@@ -242,7 +242,7 @@ def test_a_pushed_site_gets_a_forecast_and_its_history_a_refit(writer, settings,
     monkeypatch.setattr("dashboard.prefect_runs.start", lambda job, values, _: started.append((job, values["sites"])))
     now = pd.Timestamp("2025-03-20T21:30Z")
     monkeypatch.setattr("dashboard.api.push.reports.utc_now", lambda: now)
-    reports = sea_around(now).reports("demo1", now - pd.Timedelta(days=20), now).dropna(subset="hs")
+    reports = SimulatedSea(3, now).reports("demo1", now - pd.Timedelta(days=20), now).dropna(subset="hs")
     recent = reports["time"] > now - pd.Timedelta(days=12)
     assert push(settings, "pier", reports[recent])["taken"] == recent.sum()
     assert run_cycle(settings, sites=["pier"], fetch=False, clock=lambda: now).outcomes == {"pier": "issued"}

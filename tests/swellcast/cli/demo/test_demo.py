@@ -157,6 +157,8 @@ def test_once_catches_up_on_an_old_demo_and_ignores_the_real_set_up(tmp_path, sw
     for source, (fields, _) in demo_module._WAVE_MODELS.items():
         monkeypatch.setitem(demo_module._WAVE_MODELS, source, (fields, past))
     home.mkdir()
+    # As release 0.1.0 wrote it.
+    (home / "first-start").write_text(f"{long_ago:%Y-%m-%dT%H:%M:%SZ}\n")
     old = demo_module.Demo(Settings(home=home), demo_module.demo_sea(home))
     old.seed()
     disconnect()

@@ -48,16 +48,8 @@ def safe_file_name(parts: Iterable[str], form: FileFormat) -> str:
 
 def csv_bytes(table: pd.DataFrame | Columns, *, header: bool = True) -> bytes:
     columns = [column_of(each) if isinstance(each, pd.Series) else each for _, each in table.items()]
-    head = ",".join(_quoted(str(name)) for name in table) if header else None
-    count = len(_per_row(columns[0])) if columns else 0
-    if len(columns) < 2 or not count:
-        # A row of one empty cell must not pass for a blank line.
-        lines = [*([] if head is None else [head]), *(_cells(columns[0]) if count else [])]
-        return "".join([f"{line}\n" if line else '""\n' for line in lines]).encode()
-    # One format for the whole file is quicker than joining its cells.
-    formats, values = zip(*map(_format_and_values, columns), strict=True)
-    body = f"{','.join(formats)}\n" * count % tuple(chain.from_iterable(zip(*filter(None, values), strict=True)))
-    return (body if head is None else f"{head}\n{body}").encode()
+    head = _line(",".join(_quoted(str(name)) for name in table)) if header else ""
+    return (head + _body(columns)).encode()
 
 
 def parquet_bytes(table: pd.DataFrame, notes: Mapping[str, str]) -> bytes:
@@ -72,6 +64,22 @@ def parquet_bytes(table: pd.DataFrame, notes: Mapping[str, str]) -> bytes:
 def iso_times(times: pd.Series) -> list[str]:
     """With Z in UTC, and the offset in any other zone. Empty where there is no time."""
     return _cells(column_of(times))
+
+
+def _line(text: str) -> str:
+    """A row of one empty cell must not pass for a blank line."""
+    return f"{text}\n" if text else '""\n'
+
+
+def _body(columns: Sequence[Column]) -> str:
+    count = len(_per_row(columns[0])) if columns else 0
+    if not count:
+        return ""
+    if len(columns) == 1:
+        return "".join(map(_line, _cells(columns[0])))
+    # One format for the whole file is quicker than joining its cells.
+    formats, values = zip(*map(_format_and_values, columns), strict=True)
+    return _line(",".join(formats)) * count % tuple(chain.from_iterable(zip(*filter(None, values), strict=True)))
 
 
 def _per_row(column: Column) -> NDArray[Any]:

@@ -101,8 +101,9 @@ def described_dataset(info: bytes, source: str, defaults: Attributes) -> Dataset
     # xarray is slow to import.
     from forecasting.sources.buoys.formats.netcdf_variables import SPECTRUM, STANDARD_NAMES, variables_for
 
+    rows = csv_rows(info.rstrip())
     listed: dict[str, dict[str, str]] = defaultdict(dict)
-    for kind, name, attribute, data_type, value in (row for row in csv_rows(info) if len(row) == _INFO_COLUMNS):
+    for kind, name, attribute, data_type, value in (row for row in rows if len(row) == _INFO_COLUMNS):
         if kind == "variable":
             listed[name] |= {**defaults.get(name, {}), "type": data_type}
         elif kind == "attribute":
@@ -111,7 +112,7 @@ def described_dataset(info: bytes, source: str, defaults: Attributes) -> Dataset
     if "time" not in variables:
         raise InputError(source, "does not describe an ERDDAP table with a time")
     # What is left might well be read, without its periods or quality flags.
-    if len(csv_rows(info.rstrip())[-1]) < _INFO_COLUMNS:
+    if len(rows[-1]) < _INFO_COLUMNS:
         raise InputError(source, "the description breaks off")
     by_role = [name for name, own in variables.items() if own.get("cf_role", "").lower() == "timeseries_id"]
     station = next((name for name in (*by_role, "station_id", "station") if name in variables), None)
